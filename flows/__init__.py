@@ -1,0 +1,1 @@
+"""The pipeline: Prefect flows, DVC stages and MLflow tracking."""
