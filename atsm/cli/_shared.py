@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -46,3 +48,19 @@ def load_params(path: Path | None) -> dict[str, float]:
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise InputError(f"{path}: {name} must be a number, not {value!r}.")
     return {name: float(value) for name, value in content.items()}
+
+
+def refuse_overwriting(output: Path, *inputs: Path) -> None:
+    if any(output.exists() and source.exists() and output.samefile(source) for source in inputs):
+        raise InputError(f"{output}: is an input of this command; choose another output file.")
+
+
+@contextmanager
+def naming(path: Path | None) -> Iterator[None]:
+    """Put the name of a parameter file in front of what is wrong with its values."""
+    try:
+        yield
+    except InputError as error:
+        if path is None:
+            raise
+        raise InputError(f"{path}: {error}") from error

@@ -1,0 +1,16 @@
+"""Model families, error models and the `AffineModel` that they all produce."""
+
+from atsm.models._registry import built_in_models, get_model
+from atsm.models.affine import AffineModel
+from atsm.models.base import Model, Parameter
+from atsm.models.discrete import discrete_cir_loadings, discrete_vasicek_loadings
+
+__all__ = [
+    "AffineModel",
+    "Model",
+    "Parameter",
+    "built_in_models",
+    "discrete_cir_loadings",
+    "discrete_vasicek_loadings",
+    "get_model",
+]

@@ -1,0 +1,131 @@
+"""Saved fits: versioned JSON that holds the data and the model, and never any code."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pydantic
+
+from atsm import __version__
+from atsm._files import PathLike, read_json, to_json, write_text
+from atsm._results import Fit
+from atsm.exceptions import InputError
+from atsm.models._registry import ModelLike, get_model
+from atsm.models.affine import AffineModel
+from atsm.models.base import Model, Parameter, Params
+from atsm.panel import YieldPanel
+
+_FORMAT, _VERSION = "atsm-fit", 1
+
+
+class _Panel(pydantic.BaseModel):
+    name: str
+    simulated: bool
+    dates: list[str]
+    maturities: list[float]
+    yields: list[list[float | None]]
+
+
+class _Saved(pydantic.BaseModel):
+    """Version 1. Any change here needs a new version and a migration from this one."""
+
+    model: dict[str, Any]
+    estimator: str
+    errors: str
+    options: dict[str, Any]
+    params: dict[str, float]
+    std_errors: dict[str, float | None]
+    fixed: dict[str, float]
+    loglik: float
+    converged: bool
+    on_boundary: tuple[str, ...]
+    outside_domain: float
+    warnings: list[str]
+    notes: tuple[str, ...]
+    comparable: str
+    details: dict[str, Any]
+    n_starts: int
+    optima: list[dict[str, Any]]
+    model_parameters: list[str]
+    affine: dict[str, Any]
+    panel: _Panel
+
+
+_COPIED = {field.name for field in fields(Fit)} & set(_Saved.model_fields) - {"model", "panel", "params"}
+
+
+class _Stored(Model):
+    """Stands in for a user's Python class: it prices, filters and forecasts at the saved values only."""
+
+    def __init__(self, name: str, params: dict[str, float], affine: AffineModel) -> None:
+        self.name, self._params, self._affine = name, params, affine
+        self.parameters = [Parameter(label, typical=value) for label, value in params.items()]
+
+    def build(self, params: Params) -> AffineModel:
+        return self._affine
+
+    def example(self) -> dict[str, float]:
+        return dict(self._params)
+
+
+def save_fit(fit: Fit, path: PathLike) -> None:
+    panel = fit.panel
+    whole_days = (panel.dates == panel.dates.normalize()).all()
+    content = {name: getattr(fit, name, None) for name in _Saved.model_fields} | {
+        "model": fit.model.spec(),
+        "notes": fit._notes,
+        "model_parameters": [parameter.name for parameter in fit.model.parameters],
+        "affine": {field.name: getattr(fit.affine, field.name) for field in fields(AffineModel)},
+        "panel": {name: getattr(panel, name) for name in _Panel.model_fields}
+        | {"dates": panel.dates.strftime("%Y-%m-%d" if whole_days else "%Y-%m-%dT%H:%M:%S")},
+    }
+    header = {"format": _FORMAT, "version": _VERSION, "written_by": f"atsm {__version__}"}
+    # A line for each key keeps the estimates readable above the data.
+    entries = (header | content).items()
+    lines = (f' "{key}": {to_json(value, sort_keys=False, indent=None).strip()}' for key, value in entries)
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def load_fit(path: PathLike, model: ModelLike | None = None) -> Fit:
+    """Read what `Fit.save` wrote. Pass `model` if it was a Python class and you want to do inference."""
+    content = read_json(path)
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise InputError(f"{path}: not a fit saved by atsm.")
+    if content.get("version") != _VERSION:
+        raise InputError(
+            f"{path}: the fit has format version {content.get('version')}, but this atsm reads version "
+            f"{_VERSION}; upgrade atsm."
+        )
+    try:
+        return _restore(_Saved(**content), model)
+    except pydantic.ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{path}: damaged at {'.'.join(map(str, first['loc']))}: {first['msg']}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: damaged: {error!r}.") from None
+
+
+def _restore(saved: _Saved, model: ModelLike | None) -> Fit:
+    own = {name: saved.params[name] for name in saved.model_parameters}
+    if model is None and "class" in saved.model:
+        family: Model = _Stored(saved.model["class"], own, AffineModel(**saved.affine))
+    else:
+        family = get_model(model or saved.model.get("name") or saved.model["file"])
+    if [parameter.name for parameter in family.parameters] != list(own):
+        raise InputError(f"the model {family.name} does not have the saved parameters, {', '.join(own)}.")
+    data = saved.panel
+    panel = YieldPanel(
+        pd.DatetimeIndex(data.dates), np.array(data.maturities), np.array(data.yields, dtype=float),
+        data.name, data.simulated,
+    )  # fmt: skip
+    copied = {name: getattr(saved, name) for name in _COPIED}
+    fit = Fit(panel, family, params=pd.Series(saved.params, name="estimate"), _notes=saved.notes, **copied)
+    vars(fit).update(
+        std_errors=pd.Series(saved.std_errors, name="std_error", dtype=float), warnings=saved.warnings
+    )
+    return fit

@@ -1,0 +1,57 @@
+"""`atsm yields`."""
+
+import math
+import re
+from typing import Annotated
+
+import typer
+
+from atsm._files import to_json
+from atsm.cli import _shared as shared
+from atsm.exceptions import InputError, ModelError
+
+_ERROR_PARAMETER = re.compile(r"h(_.+)?|a[012]")
+
+
+def yields(
+    model: shared.ModelName,
+    state: Annotated[str, typer.Option(metavar="0.03,0.01", help="The factors' values.")],
+    maturities: Annotated[str, typer.Option(metavar="3m,10y")],
+    at: shared.At = None,
+    json: shared.Json = False,
+) -> None:
+    """Print a model's zero yields, forward rates, par rates and discount factors."""
+    import numpy as np
+
+    from atsm.models import get_model
+    from atsm.panel import maturity_label, parse_maturities
+
+    family, years, given = get_model(model), parse_maturities(maturities), shared.load_params(at)
+    own = {parameter.name for parameter in family.parameters}
+    with shared.naming(at):
+        affine = family.at({k: v for k, v in given.items() if k in own or not _ERROR_PARAMETER.fullmatch(k)})
+    try:
+        factors = [float(text) for text in state.split(",")]
+    except ValueError:
+        factors = [math.nan]
+    if not all(map(math.isfinite, factors)):
+        raise InputError(f"--state takes numbers separated by commas, not {state!r}.")
+    with np.errstate(all="ignore"):
+        curves = {
+            "yields": affine.yields(factors, years),
+            "forward_rates": affine.forward_rates(factors, years),
+            "par_rates": affine.par_rates(factors, years),
+            "discount_factors": affine.discount_factors(factors, years),
+        }
+    if (variances := affine.alpha + affine.beta @ factors).min() < -1e-12:
+        raise ModelError(
+            f"--state {state} is outside the domain: shock {variances.argmin() + 1} has a negative variance."
+        )
+    labels = [maturity_label(tau) for tau in years]
+    if json:
+        content = {name: dict(zip(labels, curve, strict=True)) for name, curve in curves.items()}
+        print(to_json(content, sort_keys=False), end="")
+        return
+    print(f"{'maturity':>8} {'zero %':>10} {'forward %':>10} {'par %':>10} {'discount':>12}")
+    for label, *rates, discount in zip(labels, *curves.values(), strict=True):
+        print(f"{label:>8}", *(f"{100 * rate:10.5f}" for rate in rates), f"{discount:12.9f}")

@@ -1,0 +1,131 @@
+"""The local optimiser that every estimator shares: quasi-Newton steps within bounds.
+
+Term structure likelihoods are curved a million times more in some directions than in others, which
+defeats limited-memory methods. This one starts BFGS from the true Hessian, and stops only when a
+fresh Hessian confirms the maximum. The Hessian is made definite for stepping alone; standard
+errors never see that.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from atsm.estimators.coordinates import Objective
+from atsm.filters.quasi_newton import bounded_step, update_curvature
+from atsm.panel import Array
+
+Curvature = Callable[[Array], Array]
+# A maximum is accepted if a Newton step promises less than this, in log-likelihood points.
+ACCEPTED_GAIN = 1e-3
+
+
+@dataclass(frozen=True)
+class Result:
+    point: Array
+    value: float
+    converged: bool
+
+
+def _definite(hessian: Array) -> Array:
+    """Minus the Hessian, with each eigenvalue replaced by its size."""
+    hessian = np.nan_to_num(hessian, nan=0.0, posinf=0.0, neginf=0.0)
+    scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-9) + 1e-6 * np.abs(hessian).max(axis=0))
+    values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
+    vectors = vectors * scale[:, None]
+    return (vectors * np.maximum(np.abs(values), 1e-10)) @ vectors.T
+
+
+class _Climb:
+    def __init__(self, objective: Objective, point: Array) -> None:
+        self.objective, self.point = objective, point
+        self.value, self.gradient = objective.value_and_gradient(point)
+
+    def line_search(self, step: Array, longest: float) -> bool:
+        """Move along `step` to a higher point, by the weak Wolfe conditions, which tolerate kinks."""
+        slope, low, high, length, best = float(step @ self.gradient), 0.0, math.inf, min(1.0, longest), None
+        for _ in range(14):
+            point = np.minimum(
+                np.maximum(self.point + length * step, self.objective.lower), self.objective.upper
+            )
+            value, gradient = self.objective.value_and_gradient(point)
+            ahead = float(step @ gradient)
+            if math.isfinite(ahead) and value >= self.value + 1e-4 * length * slope:
+                best, low = (point, value, gradient), length
+                if ahead <= 0.9 * slope or length >= longest or (high < math.inf and high < 1.2 * low):
+                    break
+                length = min(3 * length, longest) if high == math.inf else 0.5 * (low + high)
+            else:
+                high, shortfall = length, self.value + length * slope - value
+                guess = 0.5 * length * slope / shortfall if shortfall > 0 else 0.3
+                length = 0.5 * (low + high) if low else length * min(0.5, max(0.1, guess))
+                if length * slope < 1e-15 * abs(self.value):
+                    break
+        if best is not None:
+            self.point, self.value, self.gradient = best
+        return best is not None
+
+    def quasi_newton(self, curvature: Array, tolerance: float, iterations: int) -> float:
+        """Step until the promised gain is below `tolerance`; return the gain that the first step promised."""
+        lower, upper, first, damping = self.objective.lower, self.objective.upper, math.nan, 0.0
+        for iteration in range(iterations):
+            step, longest, gain, damping = bounded_step(
+                curvature, self.gradient, self.point, lower, upper, damping
+            )
+            first = first if iteration else gain
+            point, gradient = self.point, self.gradient
+            if not gain > tolerance or not self.line_search(step, longest):
+                break
+            update_curvature(curvature, self.point - point, gradient - self.gradient)
+        return first
+
+    def escape(self, hessian: Array, tolerance: float) -> bool:
+        """Try long steps where the likelihood is flat or curves upwards: saddles, and far-off logarithms."""
+        objective, start = self.objective, self.point
+        values, vectors = np.linalg.eigh(np.nan_to_num(hessian))
+        flat_axes = np.eye(len(start))[np.abs(np.diag(hessian)) < 1e-2]
+        best, target = self.value + tolerance, None
+        for direction in (*vectors.T[values > -1e-2], *flat_axes):
+            for sign in (1.0, -1.0):
+                for length in (0.01, 0.1, 0.5, 2.0, 4.0, 8.0, 12.0, 16.0, 24.0, 32.0):
+                    point = np.clip(start + sign * length * direction, objective.lower, objective.upper)
+                    value = objective.value(point)
+                    if value > best:
+                        best, target = value, point
+                    if not value > self.value - 1e-3:
+                        break
+        if target is not None:
+            value, gradient = objective.value_and_gradient(target)
+            if np.isfinite(gradient).all():
+                self.point, self.value, self.gradient = target, value, gradient
+        return self.point is not start
+
+
+def maximise(
+    objective: Objective,
+    start: Array,
+    *,
+    tolerance: float = 1e-8,
+    rounds: int = 40,
+    guide: Curvature | None = None,
+) -> Result:
+    """Climb from `start`. Each round begins with a fresh Hessian: the objective's own, or else `guide`'s."""
+    with np.errstate(all="ignore"):
+        climb = _Climb(objective, np.clip(start, objective.lower, objective.upper))
+        if not (math.isfinite(climb.value) and np.isfinite(climb.gradient).all()):
+            return Result(climb.point, -math.inf, False)
+        converged = not len(start)
+        for _ in range(rounds if len(start) else 0):
+            before = climb.value
+            hessian = guide(climb.point) if guide else objective.hessian(climb.point, climb.gradient)
+            promised = climb.quasi_newton(_definite(hessian), tolerance, 40 + 5 * len(start))
+            gained = climb.value - before
+            converged = gained < 1e-2 * ACCEPTED_GAIN or max(promised, gained) < ACCEPTED_GAIN
+            if gained < 10 * tolerance:
+                if guide or not climb.escape(hessian, 100 * tolerance):
+                    break
+                converged = converged and climb.value - before < ACCEPTED_GAIN
+        return Result(climb.point, climb.value, converged)

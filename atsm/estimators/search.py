@@ -1,0 +1,138 @@
+"""The search for the Kalman likelihood's best optimum, with no starting value from the user.
+
+Starts come from the data, from seeded random draws, and from the fits of nested models and error
+models, so that a model never fits worse than one that it contains.
+"""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from atsm.estimators.base import Likelihood
+from atsm.estimators.coordinates import Coordinates
+from atsm.estimators.kalman import Kalman
+from atsm.estimators.optima import SAME, Optima, Optimum
+from atsm.exceptions import ModelError
+from atsm.models._summary import Summary
+from atsm.models.base import Model, Params
+from atsm.models.errors import ERROR_MODELS, ErrorModel
+from atsm.panel import Array, YieldPanel
+
+Fixed = Mapping[str, float | None]
+
+
+def error_sizes(likelihood: Likelihood, params: Params) -> Array:
+    """The root mean square error of each maturity, given all the data: the EM update of its `h`."""
+    system = likelihood.system(likelihood.vector(params))
+    factors, loadings = likelihood.factors(system), system.pricing[:, 1:]
+    squares = (likelihood.panel.yields - system.pricing[:, 0] - factors.smoothed @ loadings.T) ** 2
+    squares += np.abs(np.einsum("ij,tjk,ik->ti", loadings, factors.smoothed_cov, loadings))
+    return np.sqrt(np.nanmean(squares, axis=0)) + 1e-10
+
+
+class Search:
+    def __init__(self, panel: YieldPanel, options: Any, seed: int, starts: int | None = None) -> None:
+        self.panel, self.options, self.seed, self.starts = panel, options, seed, starts
+        self.summary = Summary.of(panel, panel.steps(options.dt))
+        self._done: dict[tuple[str, str], Optima] = {}
+
+    def run(
+        self, model: Model, errors: type[ErrorModel], fixed: Fixed, given: Sequence[Params] = ()
+    ) -> Optima:
+        """`given` starts, completed from the data, are tried first; with `starts` zero, only they are."""
+        likelihood = Kalman(self.panel, model, errors, self.options)
+        optima = Optima(likelihood, Coordinates(likelihood.parameters, fixed))
+        rng = np.random.default_rng([self.seed, zlib.crc32(f"{model.name} {errors.name}".encode())])
+        guess = self.draw(likelihood, rng, 0.0)
+        for start in given or ([guess] if self.starts == 0 else []):
+            optima.climb({**guess, **start})
+        if self.starts == 0 and optima.ranked():
+            return optima
+        nested = list(self._from_nested(likelihood, fixed, rng))
+        for start in self._fresh(optima, guess, rng):
+            optima.climb(start)
+        for loglik, _, starts in nested:
+            optima.floor = max(optima.floor, -math.inf if fixed else loglik)
+            for start in starts:
+                optima.climb(start)
+        for loglik, same, _ in nested:
+            if not optima.ranked() or optima.ranked()[0].loglik < loglik - SAME:
+                optima.climb(same)
+        self._try_other_errors(optima)
+        return optima
+
+    def draw(self, likelihood: Likelihood, rng: np.random.Generator, spread: float) -> dict[str, float]:
+        """Errors start large, which smooths the likelihood while the model is still far off."""
+        size = self.summary.deviation * 0.3 / likelihood.n_factors * math.exp(spread * rng.normal(-0.5, 0.5))
+        sizes = size * np.exp(0.5 * spread * rng.standard_normal(len(likelihood.errors.labels)))
+        return likelihood.model.draw(self.summary, rng, spread) | likelihood.errors.matching(sizes)
+
+    def _fresh(self, optima: Optima, guess: Params, rng: np.random.Generator) -> Iterator[Params]:
+        likelihood = optima.likelihood
+        usual = (2 if likelihood.errors.nested else 4) * likelihood.n_factors
+        wanted = self.starts or (usual if likelihood.errors.diagonal else 1)
+        candidates = (
+            self.draw(likelihood, rng, 1.0) if attempt else guess for attempt in range(100 * wanted)
+        )
+        for start in candidates:
+            if math.isfinite(likelihood.attempt(likelihood.vector({**start, **optima.coordinates.fixed}))):
+                yield start
+                if not (wanted := wanted - 1):
+                    return
+
+    def _nested(self, model: Model, errors: type[ErrorModel], fixed: Fixed) -> Optima:
+        if (key := (model.name, errors.name)) not in self._done:
+            self._done[key] = self.run(model, errors, fixed)
+        return self._done[key]
+
+    def _from_nested(
+        self, likelihood: Likelihood, fixed: Fixed, rng: np.random.Generator
+    ) -> Iterator[tuple[float, Params, list[Params]]]:
+        """For each nested fit: its log-likelihood, its point in this model, and starts near its optima."""
+        model, errors = likelihood.model, likelihood.errors
+        own = {p.name for p in model.parameters}
+        for kind in (ERROR_MODELS[name] for name in errors.nested):
+            if len(errors.labels) >= kind.fewest_maturities:
+                inner = self._nested(model, kind, {name: v for name, v in fixed.items() if name in own})
+
+                def widened(optimum: Optimum, sizes: Array) -> Params:
+                    return {name: optimum.params[name] for name in own} | errors.matching(sizes)
+
+                if best := inner.ranked()[: 3 if errors.diagonal else 1]:
+                    same = widened(
+                        best[0], np.sqrt(np.diag(inner.likelihood.errors.covariance(best[0].params)))
+                    )
+                    yield (
+                        best[0].loglik,
+                        same,
+                        [widened(o, error_sizes(inner.likelihood, o.params)) for o in best],
+                    )
+        for smaller in model.nested():
+            inner = self._nested(smaller, type(errors), {})
+            added = inner.likelihood.n_factors < likelihood.n_factors
+
+            def embedded(optimum: Optimum, spread: float, smaller: Model = smaller) -> Params:
+                params = {p.name: optimum.params[p.name] for p in smaller.parameters}
+                sizes = {p.name: optimum.params[p.name] for p in errors.parameters}
+                return model.embed(smaller, params, self.summary, rng, spread) | sizes
+
+            if best := inner.ranked()[:2]:
+                near = [best[0], *best] if added else best
+                try:
+                    same, starts = embedded(best[0], 0.0), [embedded(o, float(added)) for o in near]
+                except (ModelError, np.linalg.LinAlgError):
+                    continue
+                yield best[0].loglik, same, starts[: 3 if errors.diagonal else 1]
+
+    def _try_other_errors(self, optima: Optima) -> None:
+        """From the best optimum, try the error model's alternatives until none of them leads higher."""
+        tried = -math.inf
+        while optima.ranked() and abs((best := optima.ranked()[0]).loglik - tried) > SAME:
+            tried = best.loglik
+            for alternative in optima.likelihood.errors.alternatives(best.params):
+                optima.climb(best.params | alternative)

@@ -1,0 +1,166 @@
+"""What a model family is: named parameters, and a rule that turns them into an `AffineModel`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from atsm.exceptions import InputError, ModelError, unknown
+from atsm.models._summary import Summary
+from atsm.models.affine import AffineModel
+
+Params = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Search:
+    """The coordinate in which the optimiser moves a parameter x, and that coordinate's range.
+
+    It is u = x, or x^2 if `squared`, or a x + b where `link(params)` gives (a, b) from other
+    parameters. The optimiser sees u / unit, or log(u + knee) if a knee is given: that is
+    logarithmic far from zero, yet reaches a bound at zero in a finite step.
+    """
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    unit: float = 1.0
+    knee: float | None = None
+    squared: bool = False
+    link: Callable[[Params], tuple[Any, Any]] | None = None
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A named number. `typical` is its rough size, if known; `fixed` holds it at a value by default."""
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    typical: float | None = None
+    fixed: float | None = None
+    search: Search | None = None
+
+    def coordinate(self) -> Search:
+        if self.search is not None:
+            return self.search
+        size = abs(self.typical or 0.1)
+        if self.lower >= 0 and self.upper == math.inf:
+            return Search(max(self.lower, 1e-6 * size), knee=0.01 * size)
+        return Search(self.lower, self.upper, unit=size)
+
+    def draw(self, rng: np.random.Generator, spread: float) -> float:
+        """A starting value: `typical`, moved at random by about `spread` in its logarithm."""
+        if self.typical is not None:
+            noise = spread * rng.standard_normal()
+            value = self.typical * math.exp(noise) if self.typical else 0.1 * noise
+        elif math.isfinite(self.upper - self.lower):
+            value = self.lower + (self.upper - self.lower) * (rng.uniform() if spread else 0.5)
+        else:
+            size = 10 ** rng.uniform(-2.5, 0.3) if spread else 0.1
+            value = self.upper - size if self.upper < math.inf else max(self.lower, 0) + size
+            if self.lower < 0 and self.upper == math.inf and spread and rng.uniform() < 0.3:
+                value = -value
+        return min(max(value, self.lower), self.upper)
+
+
+def complete(parameters: Sequence[Parameter], params: Params, owner: str) -> dict[str, float]:
+    """A checked value for every parameter, in order. Those with a default may be left out."""
+    names, given = [parameter.name for parameter in parameters], dict(params.items())
+    for name in given:
+        if name not in names:
+            raise unknown(f"parameter of {owner},", name, names)
+    if missing := [p.name for p in parameters if p.name not in given and p.fixed is None]:
+        raise InputError(f"{owner} needs a value for {', '.join(missing)}.")
+    return {p.name: checked(p, given.get(p.name, p.fixed)) for p in parameters}
+
+
+def checked(parameter: Parameter, value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{parameter.name} must be a number, not {value!r}.") from None
+    if not math.isfinite(number):
+        raise ModelError(f"{parameter.name} must be finite, not {number}.")
+    if number < parameter.lower:
+        raise ModelError(f"{parameter.name} must be at least {parameter.lower:g}, not {number:g}.")
+    if number > parameter.upper:
+        raise ModelError(f"{parameter.name} must be at most {parameter.upper:g}, not {number:g}.")
+    return number
+
+
+class Model:
+    """A family of affine models. A subclass sets `parameters` and writes `build` in plain NumPy."""
+
+    parameters: Sequence[Parameter] = ()
+    description: str = ""
+    _name: str = ""
+
+    @property
+    def name(self) -> str:
+        return self._name or type(self).__name__
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._name = name
+
+    def build(self, params: Params) -> AffineModel:
+        """The model at these values, one for each of `parameters`."""
+        raise NotImplementedError
+
+    def at(self, params: Params | None = None) -> AffineModel:
+        """`build`, with the values and the result checked."""
+        model = self.build(complete(self.parameters, {} if params is None else params, self.name))
+        model.check()
+        return model
+
+    def example(self) -> dict[str, float]:
+        """An ordinary point at which the model is admissible, with no entry zero by chance."""
+        rng, first = np.random.default_rng(0), None
+        for _ in range(300):
+            params = self.draw(Summary(), rng, 0.5)
+            params |= {p.name: p.fixed for p in self.parameters if p.fixed is not None}
+            try:
+                self.at(params)
+            except ModelError as error:
+                first = first or error
+            else:
+                return params
+        raise ModelError(f"{self.name}: {first}")
+
+    @property
+    def n_factors(self) -> int:
+        return self.build(self.example()).n_factors
+
+    def draw(self, summary: Summary, rng: np.random.Generator, spread: float) -> dict[str, float]:
+        """A starting point suited to the data: the best guess at `spread` 0, a wide random one at 1."""
+        return {parameter.name: parameter.draw(rng, spread) for parameter in self.parameters}
+
+    def normalise(self, params: dict[str, float]) -> dict[str, float]:
+        """The one point reported among those that differ only in the labels or signs of factors."""
+        return params
+
+    def nested(self) -> list[Model]:
+        """Smaller families that this one contains. Their fits become starting points."""
+        return []
+
+    def embed(
+        self, inner: Model, params: Params, summary: Summary, rng: np.random.Generator, spread: float
+    ) -> dict[str, float]:
+        """A nested family's point as one of this family: the same at `spread` 0, else a start near it."""
+        raise NotImplementedError
+
+    def spec(self) -> dict[str, Any]:
+        """What a saved fit stores in order to find this family again."""
+        return {"class": self.name}
+
+    def __repr__(self) -> str:
+        return f"<model {self.name}>"
+
+
+class BuiltIn(Model):
+    def spec(self) -> dict[str, Any]:
+        return {"name": self.name}
