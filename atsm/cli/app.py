@@ -1,6 +1,7 @@
 """The command-line application, and the one place where bad input becomes exit status 2."""
 
 import sys
+import warnings
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -34,9 +35,15 @@ def build() -> typer.Typer:
     return app
 
 
+def _show_warning(message: Warning | str, *place: object, **more: object) -> None:
+    print(f"atsm: warning: {message}", file=sys.stderr)
+
+
 def run(app: typer.Typer, arguments: list[str] | None = None) -> None:
     try:
-        app(arguments, prog_name="atsm")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="atsm")
     except InputError as error:
         print(f"atsm: {error}", file=sys.stderr)
         sys.exit(2)

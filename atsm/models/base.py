@@ -164,3 +164,8 @@ class Model:
 class BuiltIn(Model):
     def spec(self) -> dict[str, Any]:
         return {"name": self.name}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from atsm.models import get_model
+
+        return get_model, (self.name,)
