@@ -1,0 +1,161 @@
+"""Dates as people and spreadsheets write them. The order of day and month is settled per column."""
+
+from __future__ import annotations
+
+import calendar
+import re
+from collections.abc import Callable
+from datetime import date, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from atsm.exceptions import InputError
+
+Dates = NDArray[np.datetime64]
+Fields = tuple[str, str, str]
+
+# Beginnings of the names in English, German, French, Spanish, Italian, Dutch and Portuguese.
+_MONTHS = (
+    *("jan|j\xe4n|ene|gen", "feb|f[e\xe9]v", "mar|m\xe4r|mrz|mrt|maa", "apr|avr|abr", "ma[yig]|mei"),
+    *(
+        "jun|juin|giu",
+        "jul|juil|lug",
+        "aug|ao[u\xfb]|ago",
+        "sep|set",
+        "o[ck]t|ott|out",
+        "nov",
+        "d[e\xe9][cz]|dic",
+    ),
+)
+_TIME = re.compile(
+    r"(?:t|,? +)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +")
+_YEAR, _NAME, _GAP = r"(?P<y>(?:1[89]|2\d)\d\d)", r"(?P<name>[^\W\d_]{3,10})", r"(?:[-/.] ?| )"
+_DAY = r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
+_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_YEAR}{_GAP}(?P<m>\d\d?){_GAP}(?P<d>\d\d?)\.?",
+        rf"{_YEAR}(?P<m>\d\d)(?P<d>\d\d)?(?:\.0+)?",
+        rf"{_YEAR}(?:[-/:]|-?m)(?P<m>\d\d?)",
+        rf"(?P<m>\d\d?)[-/]{_YEAR}",
+        rf"{_YEAR}[- ]?q(?P<quarter>[1-4])",
+        rf"{_YEAR}\u5e74(?P<m>\d\d?)\u6708(?:(?P<d>\d\d?)\u65e5)?",
+        rf"{_YEAR}{_GAP}?{_NAME}(?:{_GAP}?{_DAY})?",
+        rf"{_DAY}{_GAP}?{_NAME}[-/.,]? ?(?P<y>\d{{4}}|\d\d)",
+        rf"{_NAME}{_GAP}{_DAY}(?:, ?|{_GAP})(?P<y>\d{{4}}|\d\d)",
+        rf"{_NAME}{_GAP}?(?P<y>\d{{4}}|\d\d)",
+    )
+]
+_ANY_ORDER = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_SERIAL = re.compile(r"([1-7]\d{4})(?:[.,]\d+)?")
+_EXCEL_EPOCH = date(1899, 12, 30)
+
+
+def _date(year: str, month: int, day: str | None) -> date | None:
+    """A month without a day stands for its last day; a two-digit year lies at most a year ahead."""
+    number = int(year)
+    if len(year) <= 2:
+        number += 2000 if 2000 + number <= date.today().year + 1 else 1900
+    try:
+        return date(number, month, int(day) if day else calendar.monthrange(number, month)[1])
+    except ValueError:
+        return None
+
+
+def _read(text: str) -> date | Fields | None:
+    """A date, three numbers whose order is open, or None."""
+    if not 5 <= len(text) <= 50:
+        return None
+    text = _WEEKDAY.sub("", _TIME.sub("", text.lower()))
+    if match := _SERIAL.fullmatch(text):
+        return _EXCEL_EPOCH + timedelta(int(match[1]))
+    if match := _ANY_ORDER.fullmatch(text):
+        return match[1], match[3], match[4]
+    for form in _FORMS:
+        if match := form.fullmatch(text):
+            parts = match.groupdict()
+            if name := parts.get("name"):
+                month = next((i for i, starts in enumerate(_MONTHS, 1) if re.match(starts, name)), 0)
+            else:
+                month = int(parts["m"]) if "m" in parts else 3 * int(parts["quarter"])
+            return _date(parts["y"], month, parts.get("d"))
+    return None
+
+
+def looks_like_date(text: str) -> bool:
+    return _read(text) is not None
+
+
+def _arranged(fields: Fields, order: str) -> date | None:
+    parts = dict(zip(order, fields, strict=True))
+    return _date(parts["y"], int(parts["m"]), parts["d"])
+
+
+def _is_sorted(dates: list[date]) -> bool:
+    return dates in (sorted(dates), sorted(dates, reverse=True))
+
+
+def _settle(
+    fields: dict[int, Fields], order: str | None, usual: str | None, where: Callable[[int], str]
+) -> tuple[list[date], str]:
+    """The one reading under which every date exists. `usual` is the publisher's, and breaks a tie."""
+    orders = [order] if order else ["dmy", "mdy", "ymd"]
+    tried = {name: [_arranged(item, name) for item in fields.values()] for name in orders}
+    valid = {name: list(filter(None, dates)) for name, dates in tried.items() if all(dates)}
+    if not valid:
+        best = min(tried, key=lambda name: tried[name].count(None))
+        position = list(fields)[tried[best].index(None)]
+        reason = "as --date-order says" if order else "like the other dates"
+        raise InputError(f"{where(position)} is not a date when read in the order {best}, {reason}.")
+    # Two-digit years can often be read as days; that scatters the dates, which gives it away.
+    if (first := valid.get("ymd")) and any(
+        _is_sorted(dates)
+        and (not _is_sorted(first) or abs(dates[-1] - dates[0]) * 2 < abs(first[-1] - first[0]))
+        for dates in valid.values()
+    ):
+        del valid["ymd"]
+    if usual in valid:
+        return valid[usual], usual
+    (name, dates), *others = valid.items()
+    for other, rivals in others:
+        for position, one, rival in zip(fields, dates, rivals, strict=True):
+            if one != rival:
+                raise InputError(
+                    f"{where(position)} can be {one} or {rival}; set --date-order {name} or {other}."
+                )
+    return dates, name
+
+
+def parse_dates(
+    texts: list[str], where: Callable[[int], str], order: str | None = None, usual: str | None = None
+) -> tuple[Dates, str | None]:
+    """The dates, NaT for a text that is none, and a remark on how they were read if one is due."""
+
+    def cell(position: int) -> str:
+        return f"{where(position)}: {texts[position]!r}"
+
+    read = [_read(text) for text in texts]
+    dates = np.array([item if isinstance(item, date) else None for item in read], dtype="M8[D]")
+    remark = None
+    if fields := {i: item for i, item in enumerate(read) if isinstance(item, tuple)}:
+        fixed = [item for item in read if isinstance(item, date)]
+        if (
+            len(fixed) > 2
+            and all(item.day <= 12 for item in fixed)
+            and all(max(int(first), int(second)) > 12 for first, second, _ in fields.values())
+        ):
+            raise InputError(
+                f"{cell(next(iter(fields)))} is text, while dates up to the 12th were converted: a "
+                "spreadsheet has probably exchanged their days and months. Import the original again."
+            )
+        dates[list(fields)], order = _settle(fields, order, usual, cell)
+        remark = f"dates read in the order {order}"
+    elif any(_SERIAL.fullmatch(text) for text in texts):
+        remark = "dates read as Excel serial numbers"
+    short = [i for i, item in enumerate(read) if item and not re.search(r"\d{4}", texts[i])]
+    if len(short) > 1 and np.diff(np.sort(dates[short])).max() > np.timedelta64(40 * 365, "D"):
+        raise InputError(f"{cell(short[0])}: the century of these dates is unclear; write four-digit years.")
+    return dates, remark

@@ -1,0 +1,121 @@
+"""What a user can tell the reader, on the command line, in Python or in params.yaml."""
+
+from __future__ import annotations
+
+import codecs
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
+
+from atsm.exceptions import InputError, unknown
+from atsm.ingest._conventions import CONVENTIONS, Kind
+from atsm.panel import _date, maturity_label, parse_maturities, parse_maturity
+
+Units = Literal["percent", "decimal", "bp"]
+Compounding = Literal["continuous", "annual", "semiannual", "quarterly", "simple"]
+Check = Literal["unit", "zero", "spike", "stale"]
+ROLES = ("date", "tenor", "rate", "ignore")
+
+
+def date_bound(value: Any) -> str | None:
+    """The text of a start or end, which YAML may have turned into a date or a number."""
+    if value is None:
+        return None
+    stamp = _date(value, "The value", last=False)
+    return str(value if isinstance(value, str | int) else stamp.date())
+
+
+def split_commas(value: Any) -> Any:
+    return [item.strip() for item in value.split(",")] if isinstance(value, str) else value
+
+
+class IngestOptions(BaseModel):
+    """Options of `ingest`. Whatever is left unset is taken from the files."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    kind: Kind | None = None
+    convention: str | None = None
+    units: Literal["auto"] | Units = "auto"
+    compounding: Compounding | None = None
+
+    sample: Literal["all", "wednesday", "month-end"] = "all"
+    start: str | None = None
+    end: str | None = None
+    maturities: tuple[str, ...] | None = None
+    drop: tuple[Check, ...] = ()
+
+    method: Literal["quantlib", "textbook"] = "quantlib"
+    interpolation: Literal["log-linear", "linear-zero", "cubic-zero", "log-cubic"] = "log-linear"
+    extrapolate: bool = False
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    tenor_unit: Literal["days", "months", "years"] | None = None
+    columns: dict[str, str] = {}
+    missing: tuple[str, ...] = ()
+
+    _dates = field_validator("start", "end", mode="before")(date_bound)
+    _lists = field_validator("drop", "missing", mode="before")(split_commas)
+
+    @field_validator("convention")
+    @classmethod
+    def _known_convention(cls, name: str | None) -> str | None:
+        if name is not None and name not in CONVENTIONS:
+            raise unknown("convention", name, CONVENTIONS)
+        return name
+
+    @field_validator("maturities", mode="before")
+    @classmethod
+    def _labels(cls, value: Any) -> tuple[str, ...] | None:
+        if value is None:
+            return None
+        years = parse_maturities(value if hasattr(value, "__iter__") else [value])
+        return tuple(maturity_label(tau) for tau in sorted(years))
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                "".encode(codecs.lookup(name).name)
+        except LookupError:
+            raise InputError(f"{name!r} is not a text encoding; try utf-8, cp1252 or shift_jis.") from None
+        return name
+
+    @field_validator("columns")
+    @classmethod
+    def _known_meanings(cls, columns: dict[str, str]) -> dict[str, str]:
+        for name, meaning in columns.items():
+            try:
+                if meaning not in ROLES:
+                    parse_maturity(meaning.removeprefix("deposit ").removeprefix("swap "))
+            except InputError:
+                raise InputError(
+                    f"{name!r} is mapped to {meaning!r}; write a tenor such as 3m, 'deposit 12m' "
+                    f"or 'swap 6m', or one of {', '.join(ROLES)}."
+                ) from None
+        return columns
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.convention and self.kind and (kind := CONVENTIONS[self.convention].kind) != self.kind:
+            raise InputError(f"The convention {self.convention} is for {kind} rates, not {self.kind} rates.")
+        if self.method == "textbook" and self.interpolation != "log-linear":
+            raise InputError("The textbook method interpolates par rates; it takes no other interpolation.")
+        return self
+
+
+def parse_options(**options: Any) -> IngestOptions:
+    """Validate keyword options, with a mistake reported as one InputError."""
+    if extra := [name for name in options if name not in IngestOptions.model_fields]:
+        raise unknown("option", extra[0], IngestOptions.model_fields)
+    try:
+        return IngestOptions(**options)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first.get("ctx", {}).get("error") or f"{first['msg']}, not {first['input']!r}."
+        place = f"--{str(first['loc'][0]).replace('_', '-')}: " if first["loc"] else ""
+        raise InputError(f"{place}{cause}") from None

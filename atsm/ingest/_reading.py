@@ -1,0 +1,240 @@
+"""From files to a panel: read, join, choose dates, check, and turn the rates into zero yields."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, get_args
+from warnings import warn
+
+import numpy as np
+
+from atsm._files import PathLike
+from atsm.exceptions import InputError
+from atsm.ingest import _quality
+from atsm.ingest._conventions import CONVENTIONS, Kind
+from atsm.ingest._curves import FailedDate, bootstrap
+from atsm.ingest._file import File, read_file, wanted_kind
+from atsm.ingest._options import IngestOptions, parse_options
+from atsm.ingest._quotes import Quotes, join, listed, sampled, without_empty_dates
+from atsm.ingest._result import DataWarning, FileRead, Ingested
+from atsm.panel import Array, YieldPanel, parse_maturities
+
+Paths = PathLike | Iterable[PathLike]
+
+_PERIODS = {"annual": 1, "semiannual": 2, "quarterly": 4}
+
+
+def _kind(files: list[File], options: IngestOptions, warnings: list[str]) -> tuple[str, str]:
+    """The one kind of rate in all the files, and how it is known."""
+    real = [file for file in files if file.meaning.real]
+    if nominal := [file for file in files if real and not file.meaning.real]:
+        raise InputError(
+            f"{real[0].path}: holds real (TIPS) yields, which cannot join the nominal {nominal[0].path}."
+        )
+    if real:
+        warnings.append(f"{real[0].path}: holds real (TIPS or index-linked) yields, not nominal ones.")
+    stated = {
+        file.meaning.kind: file for file in files if file.meaning.kind and " or " not in file.meaning.kind
+    }
+    if len(stated) > 1:
+        (kind, file), (other_kind, other), *_ = stated.items()
+        raise InputError(
+            f"{file.path}: holds {kind} rates, which cannot join the {other_kind} rates of {other.path}."
+        )
+    said = next(iter(stated), None)
+    if wanted := wanted_kind(options):
+        if said not in (None, wanted):
+            warnings.append(
+                f"{stated[said].path}: holds {said} rates, but is read as {wanted} rates as told."
+            )
+        return wanted, "as told"
+    for file in files:
+        if file.meaning.kind != said:
+            doubt = file.meaning.kind or f"{said} or zero"
+            market = file.meaning.convention
+            hint = f", or --convention {market}" if market else " and, for swaps, --convention"
+            raise InputError(f"{file.table.grid.place}: could hold {doubt} rates; set --kind{hint}.")
+    if said is None:
+        return "zero", "assumed, as nothing says otherwise; see --kind"
+    if said not in get_args(Kind):
+        raise InputError(
+            f"{stated[said].table.grid.place}: holds {said} values, not zero, par, swap or OIS rates; "
+            "if that is wrong, set --kind."
+        )
+    return said, "as the file says"
+
+
+def _convention(files: list[File], kind: str, options: IngestOptions, warnings: list[str]) -> str:
+    choices = {name: market for name, market in CONVENTIONS.items() if market.kind == kind}
+    stated = {file.meaning.convention or "": file for file in files if file.meaning.convention in choices}
+    if len({choices[name] for name in stated}) > 1:
+        raise InputError(
+            f"{listed([file.path for file in stated.values()])}: mix the markets {listed(list(stated))}."
+        )
+    name = options.convention or next(iter(stated or (choices if len(choices) == 1 else ())), None)
+    if name is None:
+        raise InputError(f"{files[0].path}: {kind} rates need a --convention: {', '.join(choices)}.")
+    for other, file in stated.items():
+        if choices[other] != choices[name]:
+            warnings.append(f"{file.path}: holds {other} quotes, but is read as {name} as told.")
+    return name
+
+
+def _continuous(file: File, compounding: str) -> Quotes:
+    quotes = file.quotes
+    if compounding == "continuous":
+        return quotes
+    periods = _PERIODS.get(compounding, 1 / quotes.tenors)
+    if len(ruinous := np.argwhere(quotes.rates / periods <= -1)):
+        t, i = ruinous[0]
+        raise InputError(
+            f"{file.path}: the {quotes.labels[i]} rate of {quotes.dates[t]} loses more than everything."
+        )
+    return replace(quotes, rates=periods * np.log1p(quotes.rates / periods))
+
+
+def _account(file: File) -> FileRead:
+    quotes, table = file.quotes, file.table
+    return FileRead(
+        name=file.path.name,
+        sheet=table.grid.sheet or None,
+        layout=table.shape,
+        publisher=file.meaning.publisher,
+        rows=len(quotes.dates),
+        start=str(quotes.dates[0]),
+        end=str(quotes.dates[-1]),
+        frequency=quotes.frequency,
+        tenors=quotes.labels,
+        deposits=[label for label, deposit in zip(quotes.labels, quotes.deposits, strict=True) if deposit],
+        units=file.units,
+        remarks=table.remarks,
+    )
+
+
+def _selected(quotes: Quotes, options: IngestOptions, kind: str, exact: bool, notes: list[str]) -> Quotes:
+    """The dates and tenors to work with. A panel that atsm wrote is `exact`: its blanks are kept."""
+    if not exact:
+        filled = without_empty_dates(quotes)
+        if dropped := len(quotes.dates) - len(filled.dates):
+            notes.append(f"Dates with no rate at all, such as holidays, are left out: {dropped}.")
+        quotes = filled
+    quotes = sampled(quotes, options.sample, notes)
+    # The panel's own selection keeps one meaning, and one wording, for these options everywhere.
+    tenors = np.unique(quotes.tenors)
+    frame = YieldPanel(quotes.dates, tenors, np.zeros((len(quotes.dates), len(tenors))))
+    frame = frame.select(options.start, options.end, options.maturities if kind == "zero" else None)
+    quotes = quotes.rows(frame.dates.min().to_datetime64() <= quotes.dates)
+    quotes = quotes.rows(slice(len(frame))).columns(np.isin(quotes.tenors, frame.maturities))
+    if exact:
+        return quotes
+    empty = np.isnan(quotes.rates).all(axis=0)
+    if empty.all():
+        raise InputError("Every rate is missing on the chosen dates.")
+    if empty.any() and options.maturities is None:
+        notes.append(
+            f"Tenors with no rate on these dates are left out: {listed(quotes.columns(empty).labels)}."
+        )
+        return quotes.columns(~empty)
+    return quotes
+
+
+def _checked(
+    quotes: Quotes, options: IngestOptions, warnings: list[str], notes: list[str]
+) -> tuple[Quotes, list[_quality.Finding], dict[str, int]]:
+    flags = _quality.flag(quotes)
+    found, counts = _quality.findings(quotes, flags)
+    for check in ("unit", "zero"):
+        if check in counts and check not in options.drop:
+            first = next(item for item in found if item.check == check)
+            more = f" and {counts[check] - 1} more like it" if counts[check] > 1 else ""
+            warnings.append(f"Suspect quote: {first.message}{more}. It is kept; --drop {check} blanks it.")
+    if (share := flags["kink"].mean()) > 0.1:
+        warnings.append(
+            f"The curves zigzag: {share:.0%} of the quotes are kinks. Check that each column is under its own heading."
+        )
+    for check in options.drop:
+        notes.append(f"Quotes blanked as told, for failing the {check} check: {flags[check].sum()}.")
+        quotes = replace(quotes, rates=np.where(flags[check], np.nan, quotes.rates))
+    return quotes, found, counts
+
+
+def _zero_yields(
+    quotes: Quotes, convention: str | None, options: IngestOptions, progress: bool, warnings: list[str]
+) -> tuple[Any, Array, Array, list[FailedDate]]:
+    if convention is None:
+        return quotes.dates, quotes.tenors, quotes.rates, []
+    maturities = parse_maturities(options.maturities) if options.maturities else np.unique(quotes.tenors)
+    yields, failed = bootstrap(quotes, maturities, CONVENTIONS[convention], options, progress, warnings)
+    if np.isnan(yields).all():
+        cause = f"no curve fits on {listed(failed)}" if failed else "the quotes never reach these maturities"
+        raise InputError(f"No date could be bootstrapped: {cause}.")
+    if failed:
+        warnings.append(f"Dates left out because no curve fits their quotes: {listed(failed)}.")
+    keep = ~np.isin(quotes.dates, np.array([failure.date for failure in failed], dtype="M8[D]"))
+    return quotes.dates[keep], maturities, yields[keep], failed
+
+
+def ingest(paths: Paths, options: IngestOptions | None = None, *, progress: bool = False) -> Ingested:
+    """Read one or more files of zero yields or quotes into a panel, with an account of what was done.
+
+    Unlike `read_panel`, this issues no warnings: they are in the result.
+    """
+    options = options or IngestOptions()
+    names = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    if not names:
+        raise InputError("No files were given.")
+    warnings: list[str] = []
+    notes: list[str] = []
+    files = [read_file(path, options, warnings) for path in names]
+    present = {name for file in files for name in file.table.names}
+    if absent := [repr(name) for name in options.columns if name not in present]:
+        raise InputError(f"{listed(names)}: no column is headed {listed(absent)}, as --column expects.")
+    kind, basis = _kind(files, options, warnings)
+    if kind == "zero":
+        convention = None
+        compounding = [options.compounding or file.meaning.compounding or "continuous" for file in files]
+        parts = [_continuous(file, how) for file, how in zip(files, compounding, strict=True)]
+        treatment = f"zero yields ({basis}), {' and '.join(dict.fromkeys(compounding))} compounding"
+    else:
+        if options.compounding:
+            raise InputError(f"{names[0]}: holds {kind} rates, whose convention fixes --compounding.")
+        convention, parts = _convention(files, kind, options, warnings), [file.quotes for file in files]
+        how = "the textbook method" if options.method == "textbook" else f"QuantLib, {options.interpolation}"
+        treatment = f"{kind} rates ({basis}), bootstrapped as {convention} by {how}"
+        treatment += ", extrapolating as told" * options.extrapolate
+    quotes = join(parts, [str(path) for path in names])
+    exact = all(file.stamp for file in files)
+    try:
+        quotes = _selected(quotes, options, kind, exact, notes)
+        quotes, findings, counts = _checked(quotes, options, [] if exact else warnings, notes)
+        dates, maturities, yields, failed = _zero_yields(quotes, convention, options, progress, warnings)
+    except InputError as error:
+        raise InputError(f"{listed(names, most=3)}: {error}") from None
+    name = (
+        str((files[0].stamp or {}).get("name") or names[0].stem)
+        if len(files) == 1
+        else convention or names[0].stem
+    )
+    panel = YieldPanel(dates, maturities, yields, name, any(file.simulated for file in files))
+    # Folders differ from one machine to the next, and the account is kept under version control.
+    for path in names:
+        warnings = [
+            text.replace(str(path), path.name, 1) if text.startswith(str(path)) else text for text in warnings
+        ]
+    accounts = [_account(file) for file in files]
+    return Ingested(panel, accounts, kind, convention, treatment, failed, findings, counts, warnings, notes)
+
+
+def read_panel(paths: Paths, **options: Any) -> YieldPanel:
+    """Zero yields from one or more files, bootstrapped if they hold par, swap or OIS quotes.
+
+    The options are the fields of `IngestOptions`, such as `units`, `sample`, `start`, `end` and
+    `maturities`. Whatever was left out or looks wrong is reported as a `DataWarning`.
+    """
+    result = ingest(paths, parse_options(**options))
+    for message in result.warnings:
+        warn(message, DataWarning, stacklevel=2)
+    return result.panel

@@ -1,0 +1,100 @@
+"""What `ingest` hands back: the panel, and an account of how it was made."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from atsm._files import plain
+from atsm.ingest._curves import FailedDate
+from atsm.ingest._quality import Finding
+from atsm.ingest._quotes import listed
+from atsm.panel import YieldPanel
+
+
+class DataWarning(UserWarning):
+    """Part of the input was left out, or looks wrong."""
+
+
+@dataclass(frozen=True)
+class FileRead:
+    """What was found in one file, before any dates or maturities were chosen."""
+
+    name: str
+    sheet: str | None
+    layout: str
+    publisher: str | None
+    rows: int
+    start: str
+    end: str
+    frequency: str
+    tenors: list[str]
+    deposits: list[str]
+    units: str
+    remarks: list[str]
+
+    def __str__(self) -> str:
+        traits = [self.sheet and f"sheet {self.sheet!r}", self.layout, self.publisher]
+        deposits = f" (deposits: {listed(self.deposits, most=20)})" if self.deposits else ""
+        return (
+            f"Read {self.name} ({', '.join(filter(None, traits))}): {self.rows} rows, {self.start} to {self.end}, "
+            f"{self.frequency}\n  tenors: {_tenors(self.tenors)}{deposits}\n  "
+            + "; ".join([f"units: {self.units}", *self.remarks])
+        )
+
+
+def _tenors(labels: list[str]) -> str:
+    return " ".join(labels if len(labels) <= 40 else [*labels[:6], "...", *labels[-2:], f"({len(labels)})"])
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """A panel with its provenance. `treatment` says in words how the rates became zero yields."""
+
+    panel: YieldPanel
+    files: list[FileRead]
+    kind: str
+    convention: str | None
+    treatment: str
+    failed_dates: list[FailedDate]
+    findings: list[Finding]
+    finding_counts: dict[str, int]
+    warnings: list[str]
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the yields, for JSON. It holds no folder names and no times."""
+        panel = self.panel
+        content = {name: value for name, value in vars(self).items() if name != "panel"}
+        for name in ("files", "failed_dates", "findings"):
+            content[name] = [asdict(item) for item in content[name]]
+        content["panel"] = {
+            "name": panel.name,
+            "simulated": panel.simulated,
+            "dates": len(panel),
+            "start": str(panel.dates[0].date()),
+            "end": str(panel.dates[-1].date()),
+            "maturities": panel.labels,
+            "missing": np.isnan(panel.yields).sum(),
+        }
+        return plain(content)
+
+    def summary(self) -> str:
+        """What was read and what came of it, with the first few quality findings of each sort."""
+        panel = self.panel
+        lines = [*map(str, self.files), f"Kind: {self.treatment}", *self.notes]
+        lines.append(
+            f"Panel{' (SIMULATED)' * panel.simulated}: {len(panel)} dates, {panel.dates[0].date()} to "
+            f"{panel.dates[-1].date()}, {_tenors(list(panel.labels))}, {np.isnan(panel.yields).sum()} yields missing"
+        )
+        lines += [f"Not bootstrapped: {failure}" for failure in self.failed_dates]
+        counts = ", ".join(f"{count} {check}" for check, count in self.finding_counts.items())
+        lines.append(f"Quality: {counts or 'nothing found'}")
+        for check in self.finding_counts:
+            worst = sorted(
+                (item for item in self.findings if item.check == check), key=lambda item: -item.count
+            )
+            lines += [f"  {check}: {item.message}" for item in worst[:3]]
+        return "\n".join(lines)

@@ -1,0 +1,134 @@
+"""The public sources that atsm can download, and the requests that each one takes."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal, Self
+from urllib.parse import urlencode, urlsplit
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from atsm.exceptions import InputError
+from atsm.ingest._options import date_bound, split_commas
+from atsm.panel import _date
+
+Preset = Literal["fred", "fred-treasury", "fred-swaps", "us-treasury", "fed-zero", "ecb", "bank-of-canada"]
+
+_HOSTS = {
+    "fred": "https://fred.stlouisfed.org",
+    "us-treasury": "https://home.treasury.gov",
+    "fed-zero": "https://www.federalreserve.gov",
+    "ecb": "https://data-api.ecb.europa.eu",
+    "bank-of-canada": "https://www.bankofcanada.ca",
+}
+_SERIES = {
+    "fred-treasury": ("DGS3MO", "DGS6MO", *(f"DGS{years}" for years in (1, 2, 3, 5, 7, 10, 20, 30))),
+    "fred-swaps": ("DED3", "DED6", *(f"DSWP{years}" for years in (1, 2, 3, 4, 5, 7, 10, 30))),
+    "ecb": ("SR_3M", "SR_6M", *(f"SR_{years}Y" for years in (1, 2, 3, 5, 7, 10, 20, 30))),
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """One file to fetch. `expected` are words that its headings must hold."""
+
+    name: str
+    url: str
+    expected: tuple[str, ...] = ()
+    year: int | None = None
+
+
+class Source(BaseModel):
+    """A `preset`, or the `url` of any file that `ingest` reads. `base_url` replaces a preset's host."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+
+    preset: Preset | None = None
+    url: str | None = Field(None, repr=False)
+    series: tuple[str, ...] = ()
+    start: str | None = None
+    end: str | None = None
+    base_url: str | None = Field(None, repr=False)
+    timeout: float = Field(120, gt=0, le=3600, description="Seconds for one attempt at one file.")
+    retries: int = Field(3, ge=0, le=10)
+
+    _dates = field_validator("start", "end", mode="before")(date_bound)
+    _lists = field_validator("series", mode="before")(split_commas)
+
+    @field_validator("url", "base_url")
+    @classmethod
+    def _web_address(cls, url: str | None) -> str | None:
+        if url is not None and not re.fullmatch(r"https?://[^\s/]+\S*", url):
+            raise InputError("An address must start with http:// or https:// and hold no spaces.")
+        return url
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.preset is None) == (self.url is None):
+            raise InputError("Give either a preset or a url.")
+        if self.url and (self.series or self.start or self.end or self.base_url):
+            raise InputError("A url is fetched as it is; series, start, end and base_url go with a preset.")
+        if self.preset == "fred" and not self.series:
+            raise InputError("The preset fred needs series, such as [DGS1, DGS10].")
+        if self.series and self._publisher not in ("fred", "ecb"):
+            raise InputError(f"The preset {self.preset} takes no series.")
+        if bad := [name for name in self.series if not re.fullmatch(r"\w{1,40}", name, re.ASCII)]:
+            raise InputError(f"{bad[0]!r} is not the name of a series, such as DGS10 or SR_10Y.")
+        if self.start and self.end and self._first > self._last:
+            raise InputError(f"The start {self.start} is after the end {self.end}.")
+        return self
+
+    @property
+    def _publisher(self) -> str:
+        return "fred" if str(self.preset).startswith("fred") else str(self.preset)
+
+    @property
+    def _first(self) -> Any:
+        return self.start and _date(self.start, "start", last=False).date()
+
+    @property
+    def _last(self) -> Any:
+        return self.end and _date(self.end, "end", last=True).date()
+
+
+def requests(source: Source) -> list[Request]:
+    if source.url:
+        name = re.sub(r"[^\w.-]", "_", source.url.partition("?")[0].rstrip("/").rpartition("/")[2])
+        return [Request(name[-100:] if urlsplit(source.url).path.strip("./") else "download", source.url)]
+    publisher, first, last = source._publisher, source._first, source._last
+    series = tuple(dict.fromkeys(name.upper() for name in source.series)) or _SERIES.get(
+        str(source.preset), ()
+    )
+
+    def address(path: str, **query: Any) -> str:
+        text = urlencode({key: value for key, value in query.items() if value is not None})
+        return f"{(source.base_url or _HOSTS[publisher]).rstrip('/')}/{path}{'?' * bool(text)}{text}"
+
+    if publisher == "fred":
+        # One series a request: asked for several, FRED may send a zip file.
+        return [
+            Request(f"{name}.csv", address("graph/fredgraph.csv", id=name, cosd=first, coed=last), (name,))
+            for name in series
+        ]
+    if publisher == "us-treasury":
+        folder = "resource-center/data-chart-center/interest-rates/daily-treasury-rates.csv"
+        query = "type=daily_treasury_yield_curve&field_tdr_date_value={}&page&_format=csv"
+        years = range(max(first.year if first else 0, 1990), min(last or date.max, date.today()).year + 1)
+        return [
+            Request(
+                f"treasury-{year}.csv", address(f"{folder}/{year}/all?{query.format(year)}"), ("3 Mo",), year
+            )
+            for year in years
+        ]
+    if publisher == "fed-zero":
+        return [Request("feds200628.csv", address("data/yield-curve-tables/feds200628.csv"), ("SVENY01",))]
+    if publisher == "ecb":
+        key = f"service/data/YC/B.U2.EUR.4F.G_N_A.SV_C_YM.{'+'.join(series)}"
+        url = address(key, format="csvdata", startPeriod=first, endPeriod=last)
+        return [Request("ecb.csv", url, ("OBS_VALUE", *series))]
+    url = address(
+        "stats/results/csv", lookupPage="lookup_yield_curve.php", startRange="1986-01-01", searchRange="all"
+    )
+    return [Request("bank-of-canada.csv", url, ("ZC025YR",))]

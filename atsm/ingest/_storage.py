@@ -1,0 +1,95 @@
+"""The panel files that atsm writes, and the stamp that says what they hold."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from atsm._files import PathLike, check_writable, read_json, replacing, to_json, write_text
+from atsm.exceptions import InputError
+from atsm.panel import YieldPanel
+
+_VERSION = 1
+_PARQUET_KEY = b"atsm"
+
+
+def _sidecar(path: Path) -> Path:
+    return path.with_name(f"{path.name}.meta.json")
+
+
+def _sha256(content: bytes) -> str:
+    """Blind to line ends, which git changes on Windows."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def check_destination(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{path}: a panel is written as .csv or .parquet.")
+    check_writable(path)
+
+
+def write_panel(panel: YieldPanel, path: PathLike) -> None:
+    """Write a `date` column and one column of decimal, continuously compounded yields per maturity.
+
+    The format version, units and simulated label go into Parquet's metadata or, for `x.csv`,
+    into `x.csv.meta.json`.
+    """
+    check_destination(path)
+    target = Path(path)
+    stamp = {
+        "format_version": _VERSION,
+        "kind": "zero",
+        "units": "decimal",
+        "compounding": "continuous",
+        "name": panel.name,
+        "simulated": bool(panel.simulated),
+    }
+    with replacing(target) as scratch:
+        if target.suffix.lower() == ".csv":
+            panel.to_frame().to_csv(scratch, lineterminator="\n")
+            write_text(_sidecar(target), to_json(stamp | {"sha256": _sha256(scratch.read_bytes())}))
+        else:
+            columns = [pa.array(panel.dates.to_numpy().astype("M8[D]")), *map(pa.array, panel.yields.T)]
+            table = pa.table(columns, ["date", *panel.labels], metadata={_PARQUET_KEY: to_json(stamp)})
+            pq.write_table(table, scratch)
+
+
+def _checked(stamp: Any, place: Path) -> dict[str, Any]:
+    if not isinstance(stamp, dict) or not isinstance(stamp.get("format_version"), int):
+        raise InputError(f"{place}: atsm's description of the panel is damaged; write the panel again.")
+    if stamp["format_version"] > _VERSION:
+        raise InputError(
+            f"{place}: has panel format {stamp['format_version']}, but this atsm reads up to "
+            f"{_VERSION}; upgrade atsm."
+        )
+    return stamp
+
+
+def parquet_stamp(path: Path, metadata: dict[bytes, bytes] | None) -> dict[str, Any] | None:
+    if not metadata or _PARQUET_KEY not in metadata:
+        return None
+    try:
+        stamp = json.loads(metadata[_PARQUET_KEY])
+    except ValueError:
+        stamp = None
+    return _checked(stamp, path)
+
+
+def csv_stamp(path: Path, content: bytes, warnings: list[str]) -> dict[str, Any] | None:
+    """The stamp beside a CSV file, unless the file has changed since."""
+    sidecar = _sidecar(path)
+    if not sidecar.is_file():
+        return None
+    stamp = _checked(read_json(sidecar), sidecar)
+    if stamp.get("sha256") == _sha256(content):
+        return stamp
+    if stamp.get("simulated"):
+        warnings.append(
+            f"{path}: has changed since {sidecar.name} labelled it simulated; the label is dropped."
+        )
+    return None
