@@ -1,0 +1,98 @@
+"""Everything that is checked about one fit, in JSON's types."""
+
+from __future__ import annotations
+
+import copy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from atsm._files import plain
+from atsm.estimators.optima import OUTSIDE_ALLOWED
+from atsm.inference._derived import derived, feller_ratios
+from atsm.inference._innovations import innovation_tests
+from atsm.inference._lm import lm_test
+from atsm.inference._neighbourhood import can_move
+from atsm.inference._stability import stability_test
+from atsm.inference._statistics import autocorrelations
+from atsm.panel import Array
+
+if TYPE_CHECKING:
+    from atsm._results import Fit
+
+
+def diagnose(fit: Fit) -> dict[str, Any]:
+    """Pricing errors, tests, derived quantities and the optima found. A test that does not apply is None."""
+    if "_diagnostics" not in vars(fit):
+        vars(fit)["_diagnostics"] = plain(_diagnostics(fit))
+    return copy.deepcopy(vars(fit)["_diagnostics"])
+
+
+def _diagnostics(fit: Fit) -> dict[str, Any]:
+    residuals, movable = fit.residuals, can_move(fit)
+    if movable:
+        quantities = fit._inference.derived().to_dict("index")
+    else:
+        values = derived(fit._system, fit.likelihood.square_root)
+        blank = dict.fromkeys(("std_error", "lower", "upper"))
+        quantities = {name: {"estimate": x, **blank} for name, x in values.items() if not np.isnan(x)}
+    return {
+        "simulated": fit.panel.simulated,
+        "rmse_bp": 1e4 * np.sqrt(np.nanmean(residuals.to_numpy() ** 2)),
+        "pricing_errors": {
+            label: _describe(1e4 * x.to_numpy()) for label, x in residuals.items() if x.count()
+        },
+        "lm_test": lm_test(fit) if movable else None,
+        **innovation_tests(fit),
+        "stability": stability_test(fit) if movable else None,
+        "outside_domain": fit.outside_domain,
+        "square_root_factors": _square_root_factors(fit),
+        "derived": quantities,
+        "unidentified": [name for name, status in statuses(fit).items() if status == "not identified"],
+        "search": _search(fit),
+    }
+
+
+def statuses(fit: Fit) -> dict[str, str]:
+    """Why each parameter has no standard error, or an empty text. It needs only what a saved fit holds."""
+    stopped = {*fit.on_boundary, *(fit._coordinates.on_boundary(fit._point) if can_move(fit) else ())}
+    status = {name: "not identified" if np.isnan(error) else "" for name, error in fit.std_errors.items()}
+    return status | dict.fromkeys(stopped, "on boundary") | dict.fromkeys(fit.fixed, "fixed")
+
+
+def _describe(errors: Array) -> dict[str, Any]:
+    seen = errors[~np.isnan(errors)]
+    correlation, pairs = autocorrelations(errors, 1)
+    # The errors of an exactly priced yield are rounding, whose autocorrelation means nothing.
+    meaningful = pairs[0] > 1 and seen.std() > 1e-4
+    return {
+        "count": len(seen),
+        "mean_bp": seen.mean(),
+        "std_bp": seen.std(ddof=1) if len(seen) > 1 else None,
+        "rmse_bp": np.sqrt(np.mean(seen**2)),
+        "max_abs_bp": np.abs(seen).max(),
+        "autocorrelation": correlation[0] if meaningful else None,
+    }
+
+
+def _square_root_factors(fit: Fit) -> dict[str, Any]:
+    ratios = feller_ratios(fit._system, fit.likelihood.square_root)
+    if not ratios:
+        return {}
+    _, matrix, shift = fit.affine.standard_form()
+    negative = (shift + fit.factors.filtered @ np.transpose(matrix) < 0).mean(axis=0)
+    return {
+        f"x_{i + 1}": {"feller_ratio": ratio, "feller_holds": ratio >= 1, "negative_share": negative[i]}
+        for i, ratio in ratios.items()
+    }
+
+
+def _search(fit: Fit) -> dict[str, Any] | None:
+    if not fit.optima:
+        return None
+    optima = [
+        {name: optimum[name] for name in ("loglik", "starts", "converged")}
+        | {"outside_domain": optimum["outside"], "respects_domain": optimum["outside"] <= OUTSIDE_ALLOWED}
+        for optimum in fit.optima
+    ]
+    return {"starts": fit.n_starts, "reached_best": optima[0]["starts"], "optima": optima}

@@ -1,0 +1,171 @@
+"""Standard errors and confidence intervals, of the parameters and of functions of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from atsm.estimators.system import System
+from atsm.exceptions import InputError, unknown
+from atsm.inference._derived import derived
+from atsm.inference._identification import (
+    ZERO_OF_DIFFERENCES,
+    ZERO_OF_SQUARES,
+    Inverse,
+    idle_factors,
+    parameters_of,
+)
+from atsm.inference._neighbourhood import Neighbourhood, neighbourhood
+from atsm.panel import Array
+
+if TYPE_CHECKING:
+    from atsm._results import Fit
+
+METHODS = ("sandwich", "information", "hessian", "opg")
+# A parameter is not identified if its standard error is this many times both its size and its usual size.
+_HOPELESS = 10.0
+
+
+def standard_errors(fit: Fit, method: str = "sandwich") -> StandardErrors:
+    """Standard errors by `method`.
+
+    `sandwich` is robust to a wrong error law. Its bread is Duan and Simonato's (1999) information
+    matrix for the `kalman` estimator, and the Hessian for others. `information`, `hessian` and `opg`
+    (outer products of the scores) invert one matrix, and take the likelihood to be the true one.
+    """
+    if method not in METHODS:
+        raise unknown("method of standard errors", method, METHODS)
+    around = neighbourhood(fit)
+    if method == "information" and not around.has_information:
+        raise InputError(f"The information matrix belongs to the kalman estimator, not to {fit.estimator}.")
+    return StandardErrors(fit, around, method)
+
+
+def critical_value(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"The confidence level must lie between 0 and 1, such as 0.95, not {level}.")
+    return NormalDist().inv_cdf(0.5 + level / 2)
+
+
+def intervals(fit: Fit, std_errors: pd.Series, level: float) -> pd.DataFrame:
+    """Estimates with normal intervals, cut to each parameter's range."""
+    width, parameters = critical_value(level) * std_errors, fit.likelihood.parameters
+    lower = np.maximum(fit.params - width, [p.lower for p in parameters])
+    upper = np.minimum(fit.params + width, [p.upper for p in parameters])
+    return pd.DataFrame({"estimate": fit.params, "std_error": std_errors, "lower": lower, "upper": upper})
+
+
+def _curvature(around: Neighbourhood, method: str) -> tuple[Array, float, str]:
+    """The matrix to invert, its numerical zero and its name."""
+    if not around.free:
+        return np.empty((0, 0)), ZERO_OF_SQUARES, "no free parameter"
+    if method == "opg":
+        return around.scores.T @ around.scores, ZERO_OF_SQUARES, "outer products"
+    if method != "hessian" and around.has_information:
+        return around.information, ZERO_OF_SQUARES, "information matrix"
+    if method != "hessian" and around.guide is not None:
+        return around.guide, ZERO_OF_DIFFERENCES, "approximate Hessian"
+    return around.hessian, ZERO_OF_DIFFERENCES, "Hessian"
+
+
+class StandardErrors:
+    """`std_errors` and `covariance` cover all parameters, with NaN where `status` says why there is none."""
+
+    def __init__(self, fit: Fit, around: Neighbourhood, method: str) -> None:
+        self._fit, self._around, self.method = fit, around, method
+        curvature, zero, matrix = _curvature(around, method)
+        self.description = f"sandwich, with the {matrix}" if method == "sandwich" else matrix
+        self._inverse = inverse = Inverse(curvature, zero)
+        # Its rows' outer products add up to the covariance of the coordinates.
+        self._root = inverse.root.T
+        if method == "sandwich" and around.free:
+            self._root = np.linalg.qr(around.scores @ inverse.root, mode="r") @ inverse.root.T
+        names, idle = list(fit.params.index), idle_factors(around, inverse)
+        example = fit.model.example()
+        sizes = np.maximum(np.abs(fit.params.to_numpy()), [abs(example.get(name, 0.0)) for name in names])
+        sizes = np.maximum(sizes, np.linalg.norm(around.jacobian, axis=1))
+        spread = self._root @ around.jacobian.T
+        flat = ~(inverse.deviations(around.jacobian) <= _HOPELESS * sizes) | ~np.isfinite(spread).all(axis=0)
+        lost = {*np.array(names)[flat].tolist(), *parameters_of(around, idle)} - {*fit.fixed, *around.held}
+        self.unidentified = tuple(name for name in names if name in lost)
+        self._idle = idle
+        status = dict.fromkeys(names, "") | dict.fromkeys(self.unidentified, "not identified")
+        status |= dict.fromkeys(around.held, "on boundary") | dict.fromkeys(fit.fixed, "fixed")
+        self.status = pd.Series(status, name="status")
+        spread[:, [bool(text) for text in status.values()]] = np.nan
+        covariance = spread.T @ spread if len(spread) else np.full((len(names),) * 2, np.nan)
+        self.covariance = pd.DataFrame(covariance, fit.params.index, fit.params.index)
+        self.std_errors = pd.Series(np.sqrt(np.diag(covariance)), fit.params.index, name="std_error")
+        self.warnings = self._warnings(matrix)
+
+    def _warnings(self, matrix: str) -> list[str]:
+        texts = []
+        if self._inverse.indefinite:
+            texts.append(
+                f"The {matrix} is not negative definite, so this point is no maximum. Parameters along "
+                "the directions that curve upwards count as not identified."
+            )
+        if self._idle:
+            factors = ", ".join(str(i + 1) for i in self._idle)
+            subject = f"Factors {factors} are" if len(self._idle) > 1 else f"Factor {factors} is"
+            texts.append(
+                f"{subject} too weak, or too like another, to be seen in these data; try fewer factors."
+            )
+        if self.unidentified:
+            texts.append(f"Not identified, and given no standard error: {', '.join(self.unidentified)}.")
+        if new := [name for name in self._around.held if name not in self._fit.on_boundary]:
+            texts.append(
+                f"At the edge of the parameter space, and given no standard error: {', '.join(new)}."
+            )
+        return texts
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """By parameter: `estimate`, `std_error`, `lower` and `upper`."""
+        return intervals(self._fit, self.std_errors, level)
+
+    def derived(
+        self, function: Callable[[dict[str, float]], Mapping[str, float]] | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """`intervals` of other quantities, by the delta method.
+
+        `function` maps named parameters to named values. By default these are the half-lives, the
+        risk-neutral parameters, the Feller ratios, the mean short rate and the long yield.
+        """
+        likelihood, z = self._around.likelihood, critical_value(level)
+
+        def named(system: System) -> Mapping[str, float]:
+            if function is None:
+                return derived(system, likelihood.square_root)
+            return function(dict(zip(likelihood.names, system.vector.tolist(), strict=True)))
+
+        values = pd.Series(dict(named(self._fit._system)), dtype=float).dropna()
+        errors = self._delta(lambda system: np.array([named(system)[k] for k in values.index]), values.index)
+        if function is None:
+            suffixes = tuple(f"_{i + 1}" for i in self._idle)
+            errors[[name.endswith(suffixes) for name in values.index]] = np.nan
+        table = pd.DataFrame({"estimate": values, "std_error": errors})
+        table["lower"], table["upper"] = values - z * errors, values + z * errors
+        for name in values.index[values.index.str.startswith("half_life")] if function is None else ():
+            # Mean reversion is the nearer to normal, so its interval is the one to transform.
+            reach = z * errors[name] / values[name]
+            upper = math.inf if reach >= 1 else values[name] / (1 - reach)
+            table.loc[name, ["lower", "upper"]] = values[name] / (1 + reach), upper
+        return table
+
+    def _delta(self, function: Callable[[System], Array], names: Any) -> pd.Series:
+        centre = function(self._around.system)
+        # A quantity that stops existing within a step must not cost the others their derivatives.
+        slopes = self._around.slopes(lambda system: np.nan_to_num(function(system), nan=1e300))
+        usable = (np.abs(slopes) < 1e200).all(axis=1) & np.isfinite(centre)
+        slopes[~usable] = 0.0
+        errors = np.linalg.norm(self._root @ slopes.T, axis=0)
+        known = usable & np.isfinite(self._inverse.deviations(slopes)) & (errors > 1e-9 * np.abs(centre))
+        return pd.Series(np.where(known, errors, np.nan), names)
+
+    def __repr__(self) -> str:
+        return f"Standard errors ({self.description})\n{self.intervals().assign(status=self.status)}"

@@ -1,0 +1,57 @@
+"""Standardised one-step forecast errors of the yields, and the tests that they should pass."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from atsm.estimators.kalman import Kalman, KalmanOptions
+from atsm.inference._statistics import jarque_bera, ljung_box
+from atsm.models.errors import get_errors
+
+if TYPE_CHECKING:
+    from atsm._results import Fit
+
+_FEWEST = 20
+
+
+def innovations(fit: Fit) -> pd.DataFrame:
+    """Each yield less its forecast from the date before, over that forecast's standard deviation.
+
+    The forecasts are the Kalman filter's at the fit's parameters, whichever estimator found them.
+    """
+    kalman, system, noise = fit.likelihood, fit._system, fit.error_covariance
+    if type(kalman) is not Kalman:
+        diagonal = kalman.errors.diagonal
+        errors = get_errors("per-maturity" if diagonal else "full")
+        kalman = Kalman(fit.panel, fit.model, errors, KalmanOptions(dt=kalman.options.dt))
+        system = system._replace(noise=np.diag(noise).copy() if diagonal else noise)
+    with np.errstate(all="ignore"):
+        mean, cov, _ = kalman.predict(system)
+        loadings = system.pricing[:, 1:]
+        variances = ((loadings @ cov) * loadings).sum(axis=2) + np.diag(noise)
+        values = (fit.panel.yields - system.pricing[:, 0] - mean @ loadings.T) / np.sqrt(variances)
+    return pd.DataFrame(values, fit.panel.dates, list(fit.panel.labels))
+
+
+def innovation_tests(fit: Fit) -> dict[str, Any]:
+    """Each test by maturity, and for the panel the maturity that fails worst, with Bonferroni's p-value."""
+    # The first forecast is the stationary law, which says little about the dynamics.
+    table = innovations(fit).iloc[1:]
+    columns = {label: x.to_numpy() for label, x in table.items() if x.count() >= _FEWEST and x.std() > 0}
+    lags = min(10, len(table) // 5)
+    tests = {
+        "serial_correlation": lambda series: ljung_box(series, lags),
+        "normality": jarque_bera,
+        "heteroskedasticity": lambda series: ljung_box(series**2, lags),
+    }
+    results: dict[str, Any] = dict.fromkeys(tests)
+    for name, test in tests.items():
+        each = {label: result for label, series in columns.items() if (result := test(series))["df"]}
+        if each:
+            worst = min(each, key=lambda label: (each[label]["p_value"], -each[label]["statistic"]))
+            overall = {"p_value": min(1.0, len(each) * each[worst]["p_value"]), "maturity": worst}
+            results[name] = each[worst] | overall | {"by_maturity": each}
+    return results

@@ -1,0 +1,42 @@
+"""Whether the parameters are the same in the parts of a sample."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from atsm.exceptions import InputError
+from atsm.inference._neighbourhood import neighbourhood
+from atsm.inference._statistics import chi_square, score_statistic
+
+if TYPE_CHECKING:
+    from atsm._results import Fit
+
+# Dates that each part needs for each free parameter.
+_DATES_PER_PARAMETER = 3
+
+
+def stability_test(fit: Fit, split: Any = None) -> dict[str, Any] | None:
+    """The robust score test of a break in all parameters (Andrews and Fair 1988). It needs no new fit.
+
+    The second part starts at the date `split`, by default in the middle. Returns `statistic`, `df`,
+    `p_value` and `split`, or None if the sample is too short to be halved.
+    """
+    around, panel = neighbourhood(fit), fit.panel
+    first = len(panel) // 2 if split is None else len(panel) - len(panel.select(start=split))
+    needed = _DATES_PER_PARAMETER * len(around.free)
+    if not needed or min(first, len(panel) - first) < needed:
+        if split is None or not needed:
+            return None
+        raise InputError(
+            f"A split at {split} leaves a part with fewer than the {needed} dates that it needs."
+        )
+    scores = around.scores
+    if not np.isfinite(scores).all():
+        return None
+    (before, rank_before), (after, rank_after), (whole, rank) = (
+        score_statistic(part) for part in (scores[:first], scores[first:], scores)
+    )
+    df = rank_before + rank_after - rank
+    return chi_square(before + after - whole, df) | {"split": str(panel.dates[first].date())} if df else None
