@@ -1,0 +1,166 @@
+"""`backtest`: forecasts made with only what was known at each origin."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from atsm._files import PathLike, write_text
+from atsm.estimators import check
+from atsm.estimators.coordinates import Coordinates
+from atsm.exceptions import InputError
+from atsm.forecast import _scores
+from atsm.forecast._benchmarks import BENCHMARKS
+from atsm.forecast._options import BacktestOptions, settle
+from atsm.forecast._walk import REFIT_COLUMNS, Plan, walk_benchmark, walk_model
+from atsm.models._registry import ModelLike
+from atsm.models.base import Model
+from atsm.panel import YieldPanel, _date
+
+_TROUBLES = {
+    "failed": "estimations failed, and the last good parameters, if any, stayed in use",
+    "unconverged": "estimations did not converge",
+    "outside-domain": "estimations left a square-root factor clearly negative",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """`forecasts` has a row for each model, horizon, target and maturity; `refits` one for each estimation."""
+
+    forecasts: pd.DataFrame
+    refits: pd.DataFrame
+    simulated: bool = False
+
+    def scores(self, *, level: float = 0.9, pooled: bool = False) -> pd.DataFrame:
+        """See `atsm.forecast.score`."""
+        return _scores.score(self.forecasts, level=level, pooled=pooled)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What went wrong in estimating or forecasting, model by model."""
+        notes = []
+        for (name, status), rows in self.refits.groupby(["model", "status"], sort=False):
+            own = self.refits[(self.refits["model"] == name) & (self.refits["status"] != "no-forecast")]
+            first = f"(first on {rows['origin'].iloc[0].date()}). {rows['message'].iloc[0]}".strip()
+            if status == "no-forecast":
+                notes.append(f"{name}: the filter failed at {len(rows)} origins {first}")
+            elif status in _TROUBLES:
+                notes.append(f"{name}: {len(rows)} of {len(own)} {_TROUBLES[status]} {first}")
+        table = self.forecasts
+        missed = table["forecast"].isna() & table["actual"].notna() & table["current"].notna()
+        for name, flags in missed.groupby(table["model"], sort=False):
+            if flags.any():
+                notes.append(
+                    f"{name}: {flags.sum()} of {len(flags)} forecasts could not be made and are not scored."
+                )
+        return notes
+
+    def save(self, path: PathLike) -> None:
+        """Write the columns model, origin, target, horizon, maturity, forecast and actual as CSV."""
+        table = self.forecasts[_scores.PUBLISHED]
+        write_text(path, table.to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n"))
+
+    def __repr__(self) -> str:
+        names = ", ".join(self.forecasts["model"].unique())
+        return f"<Backtest of {names}{' on simulated data' * self.simulated}: {len(self.warnings)} warnings>"
+
+
+def _plan(panel: YieldPanel, first_target: Any, options: BacktestOptions, names: Sequence[Any]) -> Plan:
+    if not isinstance(panel, YieldPanel):
+        raise InputError(f"Expected a YieldPanel, not {type(panel).__name__}: use atsm.read_panel.")
+    first, dates, longest = 3 * len(panel) // 4, panel.dates, options.horizons[-1]
+    if first_target is not None:
+        first = int((dates < _date(first_target, "The first target", last=False)).sum())
+    if first == len(panel):
+        raise InputError(
+            f"The first target {first_target} is after the panel's last date, {dates[-1].date()}."
+        )
+    # A regression needs three pairs of dates that are a horizon apart, and an affine model three dates.
+    needed = max(
+        {"random-walk": 1, "ar1": longest + 3, "diebold-li": longest + 3}.get(name, 3) for name in names
+    )
+    if options.window is not None and options.window < needed:
+        raise InputError(f"A window of {options.window} dates is too short: these models need {needed}.")
+    if first < (earliest := longest + needed - 1):
+        remedy = (
+            f"{dates[earliest].date()} is the earliest" if earliest < len(panel) else "the panel is too short"
+        )
+        raise InputError(
+            f"The first target {dates[first].date()} leaves too few dates before it to estimate and "
+            f"forecast {longest} ahead; {remedy}."
+        )
+    return Plan(panel, first, options)
+
+
+def _walk(job: tuple[Plan, str, str | Model, dict[str, Any]]) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+    plan, name, model, arguments = job
+    if isinstance(model, str):
+        return walk_benchmark(plan, model).assign(model=name), []
+    return walk_model(plan, name, model, arguments)
+
+
+def backtest(
+    panel: YieldPanel,
+    models: ModelLike | Sequence[ModelLike],
+    first_target: Any = None,
+    *,
+    estimator: str = "kalman",
+    errors: str = "common",
+    fixed: Mapping[str, float | None] | None = None,
+    options: Mapping[str, Any] | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+    names: Sequence[str] | None = None,
+    combine: bool = False,
+    workers: int | None = 1,
+    progress: bool = False,
+    **settings: Any,
+) -> Backtest:
+    """Forecast every date from `first_target` on (by default, the last quarter of the panel).
+
+    `models` are affine models or `BENCHMARKS`; `names` replaces theirs in the tables. `estimator` to
+    `seed` go to `atsm.fit`, `options` being the estimator's own. `settings` are the fields of
+    `BacktestOptions`. `combine` adds the equal-weight mean of all the forecasts.
+    """
+    chosen, options = settle(**settings), dict(options or {})
+    listed: list[Any] = (
+        [models] if isinstance(models, str | os.PathLike | Mapping | Model | type) else list(models)
+    )
+    if not listed:
+        raise InputError("Name at least one model to backtest.")
+    families = [
+        model if model in BENCHMARKS else check(model, estimator, errors, **options).model for model in listed
+    ]
+    labels = [model if isinstance(model, str) else model.name for model in families]
+    labels = labels if names is None else list(names)
+    if len(set(labels)) != len(labels) or len(labels) != len(families):
+        raise InputError(
+            f"Each of the {len(families)} models needs a name of its own, not {', '.join(labels)}."
+        )
+    if combine and len(families) == 1 and (families[0] in BENCHMARKS or len(chosen.carry) == 1):
+        raise InputError("A combination needs two models or more.")
+    plan = _plan(panel, first_target, chosen, families)
+    for family in families:
+        if not isinstance(family, str):
+            # A mistake in the request is the user's to hear of now, and no failure of an estimation.
+            likelihood = check(family, estimator, errors, **options).on(plan.known(plan.origins[0]))
+            Coordinates(likelihood.parameters, fixed or {})
+    arguments = {
+        "estimator": estimator,
+        "errors": errors,
+        "fixed": fixed,
+        "starts": starts,
+        "seed": seed,
+    } | options
+    jobs = [(plan, label, family, arguments) for label, family in zip(labels, families, strict=True)]
+    results = [_walk(job) for job in jobs]
+    forecasts = pd.concat([table for table, _ in results], ignore_index=True)
+    if combine:
+        forecasts = pd.concat([forecasts, _scores.combine(forecasts)], ignore_index=True)
+    refits = pd.DataFrame([record for _, records in results for record in records], columns=REFIT_COLUMNS)
+    return Backtest(forecasts, refits, panel.simulated)
