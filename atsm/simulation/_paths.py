@@ -1,0 +1,158 @@
+"""Whole paths of the factors, and noisy yield panels made from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from atsm.exceptions import InputError, unknown
+from atsm.models._registry import ModelLike, get_model
+from atsm.models.affine import AffineModel
+from atsm.models.base import Params, complete
+from atsm.models.errors import ERROR_MODELS, ErrorModel, get_errors
+from atsm.panel import Array, Maturities, YieldPanel, _date, parse_maturities
+from atsm.simulation._sampler import Sampler, matrix_root
+
+Seed = int | np.random.SeedSequence | np.random.Generator
+
+_FREQUENCIES = {"monthly": "ME", "weekly": "W-WED", "daily": "B"}
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
+        raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}.")
+    return int(value)
+
+
+def _generator(seed: Seed) -> np.random.Generator:
+    given = isinstance(seed, np.random.SeedSequence | np.random.Generator)
+    return np.random.default_rng(seed if given else whole("seed", seed, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Simulated factors: `states[p, t]` on path p at `times[t]`.
+
+    `discounts[p, t]` is exp(-integral of the short rate) up to that time, if it was asked for.
+    """
+
+    times: Array
+    states: Array
+    discounts: Array | None
+
+
+def _walk(sampler: Sampler, current: Array, steps: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    states, integrals = np.empty((len(current), len(steps), current.shape[1])), []
+    for t, dt in enumerate(steps.tolist()):
+        current, integral = sampler.step(current, dt, rng)
+        states[:, t] = current
+        integrals.append(integral)
+    return states, np.cumsum(integrals, axis=0).T
+
+
+def simulate_paths(
+    model: AffineModel,
+    times: Any,
+    paths: int = 1000,
+    *,
+    state: Any = None,
+    measure: str = "actual",
+    discounts: bool = False,
+    seed: Seed = 0,
+    max_step: float | None = None,
+) -> Paths:
+    """The factors of `model`, such as `fit.affine`, at increasing `times` in years from now.
+
+    Paths start from `state`, or else from the actual stationary law, and move under the "actual"
+    or the "risk-neutral" measure. `max_step` sets the inner step where transitions are not exact.
+    """
+    if not isinstance(model, AffineModel):
+        raise InputError(f"Paths need fit.affine or get_model(name).at(params), not {model!r}.")
+    times = np.atleast_1d(np.array(times, dtype=float))
+    if not (times.ndim == 1 and times.size and times[0] >= 0 and (np.diff(times) > 0).all()):
+        raise InputError("times must be years from now, zero or more, and increase.")
+    sampler, rng = Sampler(model, measure, integral=discounts, max_step=max_step), _generator(seed)
+    first = Sampler(model).start(state, whole("paths", paths, 1), rng)
+    states, integrals = _walk(sampler, first, np.diff(times, prepend=0.0), rng)
+    return Paths(times, states, np.exp(-integrals) if discounts else None)
+
+
+def _calendar(dates: Any, step: str, start: Any) -> pd.DatetimeIndex:
+    if step not in _FREQUENCIES:
+        raise unknown("step", step, _FREQUENCIES)
+    if np.ndim(dates):
+        return pd.DatetimeIndex(dates)
+    first, count = _date(start, "start", last=False), whole("dates", dates, 1)
+    if first.year + count / {"monthly": 12, "weekly": 52, "daily": 260}[step] > 9998:
+        raise InputError(f"{count} {step} dates from {first.date()} run past the calendar's year 9999.")
+    return pd.date_range(first, periods=count, freq=_FREQUENCIES[step], unit="s")
+
+
+def _error_model(errors: str | None, maturities: Array, names: set[str]) -> ErrorModel:
+    """The error model named, or else the smallest one that has most of these parameters."""
+    if errors is not None:
+        return get_errors(errors)(maturities)
+    candidates = [kind(maturities) for kind in ERROR_MODELS.values()]
+    return max(candidates, key=lambda kind: len(names & {p.name for p in kind.parameters}))
+
+
+class PanelLaw:
+    """The law of a noisy panel, prepared once for many draws. The arguments are `simulate_panel`'s."""
+
+    def __init__(
+        self,
+        model: ModelLike,
+        params: Params | None,
+        dates: Any,
+        maturities: Maturities,
+        *,
+        step: str = "monthly",
+        start: Any = "2000-01",
+        errors: str | None = None,
+        state: Any = None,
+        measure: str = "actual",
+        dt: float | None = None,
+    ) -> None:
+        self.model, given = get_model(model), dict(({} if params is None else params).items())
+        years, calendar = np.sort(parse_maturities(maturities)), _calendar(dates, step, start)
+        own = [parameter.name for parameter in self.model.parameters]
+        self.errors = _error_model(errors, years, set(given) - set(own))
+        if errors is None and set(given) <= set(own):
+            given["h"] = 0.0
+        self.params = complete([*self.model.parameters, *self.errors.parameters], given, self.model.name)
+        self.affine = self.model.at({name: self.params[name] for name in own})
+        self.blank = YieldPanel(calendar, years, np.zeros((len(calendar), len(years))))
+        self._steps, self._loadings = np.append(0.0, self.blank.steps(dt)), self.affine.loadings(years)
+        self._noise = matrix_root(self.errors.covariance(self.params))
+        self._state, self._actual, self._sampler = state, Sampler(self.affine), Sampler(self.affine, measure)
+
+    def draw(self, seed: Seed) -> tuple[YieldPanel, Array]:
+        """A panel, and the factors behind it."""
+        rng, (intercepts, loadings) = _generator(seed), self._loadings
+        states = _walk(self._sampler, self._actual.start(self._state, 1, rng), self._steps, rng)[0][0]
+        yields = intercepts + states @ loadings.T + rng.standard_normal(self.blank.yields.shape) @ self._noise
+        name = f"simulated {self.model.name}"
+        return YieldPanel(self.blank.dates, self.blank.maturities, yields, name, simulated=True), states
+
+
+def simulate_panel(
+    model: ModelLike,
+    params: Params | None = None,
+    dates: Any = 240,
+    maturities: Maturities = "3m,6m,1y,2y,5y,10y",
+    *,
+    seed: Seed = 0,
+    **options: Any,
+) -> YieldPanel:
+    """A panel of model yields plus measurement errors, labelled as simulated.
+
+    `params` holds the model's parameters and the errors' (`h`, `h_3m`, ..., which tell the error
+    model unless `errors` names it); with none of the latter there is no noise. `dates` is a list of
+    dates, or a count of "monthly", "weekly" or "daily" ones (`step`) from `start`. `state` fixes the
+    first date's factors, `measure` their dynamics, and `dt` the years between dates.
+    """
+    return PanelLaw(model, params, dates, maturities, **options).draw(seed)[0]
