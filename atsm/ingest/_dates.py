@@ -37,6 +37,7 @@ _DAY = r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
 _FORMS = [
     re.compile(form)
     for form in (
+        r"(?P<y>(?:1[89]|[2-9]\d)\d\d)-(?P<m>\d\d)-(?P<d>\d\d)",
         rf"{_YEAR}{_GAP}(?P<m>\d\d?){_GAP}(?P<d>\d\d?)\.?",
         rf"{_YEAR}(?P<m>\d\d)(?P<d>\d\d)?(?:\.0+)?",
         rf"{_YEAR}(?:[-/:]|-?m)(?P<m>\d\d?)",

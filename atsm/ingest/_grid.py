@@ -78,9 +78,11 @@ class Grid:
         stored = np.diff(self.starts)
         return np.full(stored.max(initial=0), len(stored)) if self.transposed else stored
 
-    def turned(self, first_row: int) -> Grid:
-        """The rows from `first_row` on, with rows and columns exchanged."""
-        return replace(self, starts=self.starts[first_row:], lines=self.lines[first_row:], transposed=True)
+    def turned(self, first: int, end: int) -> Grid:
+        """The rows from `first` up to `end`, with rows and columns exchanged."""
+        return replace(
+            self, starts=self.starts[first : end + 1], lines=self.lines[first:end], transposed=True
+        )
 
     def index(self, rows: Any, columns: Any) -> Index:
         """Positions in `cells`, for rows and columns that broadcast against each other."""

@@ -16,19 +16,16 @@ from atsm.ingest._grid import MAX_CELLS, Grid, Index, check_size
 from atsm.ingest._numbers import is_missing, looks_like_number
 from atsm.ingest._options import IngestOptions
 from atsm.ingest._profiles import identify, treasury_layout
-from atsm.ingest._tenors import bare_number, named_tenor
+from atsm.ingest._rows import check_widths, is_footnote, undated_text
+from atsm.ingest._tenors import bare_number
 
-_HEAD_ROWS, _HEAD_COLUMNS, _MAX_SERIES, _MAX_REMARKS = 200, 400, 5000, 2000
+_HEAD_ROWS, _HEAD_COLUMNS, _MAX_SERIES = 200, 400, 5000
 _ROLES = {
     "date": r"(?:obs\w*|trade|as ?of|curve|quote)?[ _]?dates?\b.*|time[ _]period|datum|fecha|day|month",
     "tenor": r"(?:tenor|maturity|term|ttm|tau|laufzeit)(?:[ _(].*)?|data_type_fm|months|years",
     "rate": r"(?:\w+[ _])?(?:rate|yield|value|quote)(?:[ _(].*)?|px_last|mid|last|close",
     "instrument": r"instrument|type|kind",
 }
-_SUMMARY = re.compile(
-    r"#|(?:mean|average|avg|median|min|max|std|stdev|total|sum|count)(?:imum)?\b", re.IGNORECASE
-)
-_HEADING_ROW = re.compile(r"months|years|days|multiplier", re.IGNORECASE)
 
 
 class NoTable(InputError):
@@ -105,69 +102,12 @@ def _date_column(
     return first
 
 
-def _remarks(grid: Grid, rows: Index, header: list[str], date_column: int, data: Index) -> list[str]:
-    """The text of rows that have no date. Such a row must not hold rates."""
-    texts = []
-    width = grid.widths[data[0]]
-    for row in rows.tolist():
-        cells = grid.row(row)
-        label = cells[date_column] if date_column < len(cells) else ""
-        others = [cell for i, cell in enumerate(cells) if i != date_column and not is_missing(cell)]
-        if not (label or others) or [cell for cell in cells if cell] == [name for name in header if name]:
-            continue
-        place = grid.where(int(grid.index(row, min(date_column, len(cells) - 1))))
-        inside = data[0] < row < data[-1]
-        if row > data[0] and sum(named_tenor(cell) is not None for cell in others) > max(1, len(others) // 2):
-            raise InputError(
-                f"{place}: a second table with other headings starts here; give it its own file."
-            )
-        numbers = sum(map(looks_like_number, others))
-        holds_rates = numbers > 0 and (2 * numbers > len(others) or label[:1].isdigit() or inside)
-        prose = len(cells) != width and re.search(r"[^\W\d_]{3}", " ".join(cells)) is not None
-        if _SUMMARY.match(cells[0] or label) or (row < data[0] and _HEADING_ROW.match(label)):
-            holds_rates = False
-        if holds_rates and not prose:
-            cause = f"{label[:40]!r} is not a date" if label else "the date is missing"
-            raise InputError(f"{place}: {cause}, but the row holds numbers.")
-        texts.append(" ".join(cells))
-        if len(texts) > _MAX_REMARKS:
-            raise InputError(
-                f"{place}: more than {_MAX_REMARKS} rows have no date in column {date_column + 1}."
-            )
-    return texts
-
-
-def _check_widths(grid: Grid, header: list[str], rows: Index) -> list[str]:
-    """Refuse rows whose cells may have slipped into the wrong columns; warn of those that end early."""
-    widths = grid.widths[rows]
-    expected = max(i for i, name in enumerate(header) if name) + 1 if any(header) else len(header)
-    if (beyond := np.arange(expected, widths.max())).size:
-        check_size(grid.place, len(rows) * len(beyond), MAX_CELLS, "cells")
-        cells = grid.index(rows[:, None], beyond).ravel()
-        if (
-            first := pc.index(pc.match_substring_regex(grid.take(cells), r"^[-+.,\d%]*\d"), True).as_py()
-        ) >= 0:
-            raise InputError(
-                f"{grid.where(cells[first])}: this number has no heading. If the decimal mark is a comma, "
-                "separate the columns with semicolons."
-            )
-    if not (short := rows[widths < expected]).size:
-        return []
-    place = grid.where(int(grid.index(short[0], 0))).rpartition(", column")[0]
-    if grid.spaced:
-        raise InputError(
-            f"{place}: has fewer cells than the {expected} headings; mark missing values with NA."
-        )
-    if short[0] == rows[-1] and len(rows) > 2:
-        raise InputError(f"{place}: has fewer cells than the {expected} headings; the file seems cut short.")
-    return [f"{place}: {len(short)} rows end early; their last columns are taken as missing."]
-
-
 def _long_columns(
     grid: Grid, header: list[str], rows: Index, date_column: int, options: IngestOptions
 ) -> tuple[int, int] | None:
     """The tenor and rate columns, if each row is one rate."""
-    if "tenor" not in options.columns.values() and any(identify(name).tenor for name in header):
+    wide = any(identify(name).tenor or bare_number(name) for name in header)
+    if wide and "tenor" not in options.columns.values():
         return None
     sample = {
         column: [
@@ -211,35 +151,57 @@ def _pivot(
     return (keys // len(rows)).astype("M8[D]"), labels.dictionary.to_pylist(), cells
 
 
-def find_table(grid: Grid, options: IngestOptions) -> Table:
+def _upright(grid: Grid) -> tuple[Grid, list[str]]:
+    """The grid with its dates running down and, if it had to be turned, the text around the table."""
     head = _head(grid)
     found = _date_cells(head)
     if not found:
-        raise NoTable(
-            f"{grid.place}: has no column or row of dates, such as 2024-01-31, with rates beside them."
-        )
-    texts = []
+        raise NoTable(f"{grid.place}: has no dates, such as 2024-01-31, with rates beside or below them.")
     date_row, across = Counter(row for row, _ in found).most_common(1)[0]
-    if across > max(2, *Counter(column for _, column in found).values()) or len(found) == across == 2:
-        texts = [" ".join(cells) for cells in head[:date_row]]
-        grid = grid.turned(date_row)
-        found = _date_cells(head := _head(grid))
+    if across <= max(2, *Counter(column for _, column in found).values()) and not len(found) == across == 2:
+        return grid, []
+    check_size(grid.place, len(grid.lines), _MAX_SERIES, "series")
+    texts, end = [" ".join(cells) for cells in head[:date_row]], len(grid.lines)
+    while end > date_row + 2 and is_footnote(cells := grid.row(end - 1)):
+        texts.append(" ".join(cells))
+        end -= 1
+    widths = grid.widths[date_row + 1 : end]
+    if grid.spaced and widths.size and widths.min() < widths.max():
+        line = grid.lines[date_row + 1 + widths.argmin()]
+        raise InputError(f"{grid.place}, line {line}: has fewer cells than others; mark missing values NA.")
+    return grid.turned(date_row, end), texts
+
+
+def _find_header(grid: Grid, options: IngestOptions) -> tuple[list[str], int, int, list[int]]:
+    """The headings, their row, the first row of data and the columns that hold dates."""
+    head = _head(grid)
+    found = _date_cells(head)
+    if not found:
+        raise InputError(f"{grid.place}: has dates, but no rates below them.")
     counts = Counter(column for _, column in found)
     columns = sorted(column for column, count in counts.items() if 2 * count > max(counts.values()))
     dated = [row for row, column in found if column == columns[0]]
-    first = next((row for row in dated if any(map(looks_like_number, head[row][columns[0] + 1 :]))), dated[0])
-    above = [cells if row not in dated else [] for row, cells in enumerate(head[:first])]
+    # A title can hold a date too, but neither numbers beside it nor another date below.
+    starts = (
+        row for row in dated if row + 1 in dated or any(map(looks_like_number, head[row][columns[0] + 1 :]))
+    )
+    first = next(starts, dated[0])
+    above = [[] if row in dated else cells for row, cells in enumerate(head[:first])]
     if not any(above):
         raise InputError(f"{grid.place}: has no headings; add a first line such as date,3m,1y,10y.")
     top = _header_row(grid, above, columns[0], len(head[first]), options)
     header = head[top]
     # R and pandas leave out the heading of the row names.
-    if (
-        len(header) + 1 == len(head[first])
-        and head[first][-1]
-        and not _with_role("date", header[:1], options)
-    ):
-        header = ["", *header] if grid.spaced or identify(header[0]).tenor or columns[0] else header
+    one_short = len(header) + 1 == len(head[first]) and head[first][-1]
+    shifted = grid.spaced or columns[0] or identify(header[0]).tenor
+    if one_short and shifted and columns[0] not in _with_role("date", header, options):
+        header = ["", *header]
+    return header, top, first, columns
+
+
+def find_table(grid: Grid, options: IngestOptions) -> Table:
+    grid, texts = _upright(grid)
+    header, top, first, columns = _find_header(grid, options)
     below = np.arange(top + 1, len(grid.widths))
     date_column = _date_column(grid, header, columns, below[below >= first][:_HEAD_ROWS], options)
     header = header + [""] * (date_column + 1 - len(header))
@@ -247,8 +209,10 @@ def find_table(grid: Grid, options: IngestOptions) -> Table:
     rows, undated, dates = below[~np.isnat(dates)], below[np.isnat(dates)], dates[~np.isnat(dates)]
     if not rows.size:
         raise InputError(f"{grid.place}: has no dates in column {date_column + 1}.")
-    texts += [" ".join(cells) for cells in head[:top]] + _remarks(grid, undated, header, date_column, rows)
-    warnings = _check_widths(grid, header, rows)
+    texts += [" ".join(cells) for cells in map(grid.row, range(top))] + undated_text(
+        grid, undated, header, date_column, rows
+    )
+    warnings = check_widths(grid, header, rows)
     corner = header[date_column]
     if long := _long_columns(grid, header, rows, date_column, options):
         naming = [*_with_role("instrument", header, options)[:1], long[0]]

@@ -23,7 +23,7 @@ _MISSING = (
     *("-999,0", "-999,00", "-999,9", "-999,99", "-9999,0", "-99,99"),
 )
 _PLAIN = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?"
-_LOOSE = re.compile(r"\(?[+-]? ?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)? ?(?:%|bps?)?\)?", re.IGNORECASE)
+_LOOSE = re.compile(r"\(?[+-]? ?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)? ?(?:%|bps?)?[-)]?", re.IGNORECASE)
 _GROUPED = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -60,7 +60,7 @@ def parse_numbers(
     except pa.ArrowInvalid:
         values = None
     if values is None:
-        text = pc.replace_substring_regex(text, r"^\((.*)\)$|^- (.*)$", r"-\1\2")
+        text = pc.replace_substring_regex(text, r"^\((.*)\)$|^- (.*)$|^(.*\d)-$", r"-\1\2\3")
         per_unit[_matches(text, "%$")] = PER_UNIT["percent"]
         per_unit[_matches(text, "bps?$")] = PER_UNIT["bp"]
         text = pc.replace_substring_regex(text, r" ?(%|bps?)$", "")

@@ -107,6 +107,10 @@ class IngestOptions(BaseModel):
             raise InputError("The textbook method interpolates par rates; it takes no other interpolation.")
         return self
 
+    @property
+    def stated_kind(self) -> str | None:
+        return CONVENTIONS[self.convention].kind if self.convention else self.kind
+
 
 def parse_options(**options: Any) -> IngestOptions:
     """Validate keyword options, with a mistake reported as one InputError."""

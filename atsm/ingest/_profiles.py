@@ -28,8 +28,10 @@ class Meaning:
         return replace(self, **{name: getattr(other, name) for name in blanks})
 
 
-def _profile(publisher: str, kind: str, convention: str | None = None, **more: Any) -> Meaning:
-    return Meaning(kind=kind, convention=convention, publisher=publisher, **{"units": "percent"} | more)
+def _profile(
+    publisher: str, kind: str, convention: str | None = None, units: str | None = "percent", **more: Any
+) -> Meaning:
+    return Meaning(kind=kind, convention=convention, units=units, publisher=publisher, **more)
 
 
 def _vendor(kind: str, convention: str, deposit: bool = False) -> Meaning:

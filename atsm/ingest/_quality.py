@@ -16,7 +16,7 @@ _MOST_PER_CHECK = 50
 # Below half a percent, real rates do fall to zero and do change a hundredfold.
 _CLEAR_OF_ZERO = 0.005
 _WORDING = {
-    "unit": "about 100 times off its neighbours, as if in another unit",
+    "unit": "out of scale with its neighbours, as if in another unit",
     "zero": "exactly 0 amid rates far from it, as if missing",
     "spike": "a jump that is undone on the next date",
     "stale": "unchanged while other tenors move",
@@ -121,7 +121,7 @@ def flag(quotes: Quotes) -> dict[str, Mask]:
         rows = np.flatnonzero(known[:, i])
         for check, failed in _check_series(quotes.rates[rows, i], moved[rows], patience).items():
             flags[check][rows, i] = failed
-    flags["unit"] |= _rescaled_blocks(quotes.rates)
+    flags["unit"] |= _rescaled_blocks(quotes.rates) | (np.abs(quotes.rates) > 1)
     wrong = flags["unit"] | flags["zero"]
     flags["spike"] &= ~wrong
     flags["stale"] &= ~wrong

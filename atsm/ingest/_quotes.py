@@ -75,13 +75,13 @@ def join(parts: list[Quotes], places: list[str]) -> Quotes:
     rates = np.full((len(dates), len(series)), np.nan)
     source = np.zeros(rates.shape, dtype=np.int32)
     for number, part in enumerate(parts):
-        block = np.ix_(np.searchsorted(dates, part.dates), [series[key] for key in keys[number]])
+        block = np.ix_(np.searchsorted(dates, part.dates), np.array([series[key] for key in keys[number]]))
         before = rates[block]
         if len(clashes := np.argwhere(np.abs(before - part.rates) > 1e-12)):
             t, i = clashes[0]
             raise InputError(
-                f"{places[number]}: the {part.labels[i]} rate of {part.dates[t]} is {100 * part.rates[t, i]:.10g}%, "
-                f"but {100 * before[t, i]:.10g}% in {places[source[block][t, i]]}."
+                f"{places[number]}: the {part.labels[i]} rate of {part.dates[t]} is "
+                f"{100 * part.rates[t, i]:.10g}%, but {100 * before[t, i]:.10g}% in {places[source[block][t, i]]}."
             )
         source[block] = np.where(np.isnan(before), number, source[block])
         rates[block] = np.where(np.isnan(before), part.rates, before)
@@ -91,7 +91,7 @@ def join(parts: list[Quotes], places: list[str]) -> Quotes:
 
 def without_empty_dates(quotes: Quotes) -> Quotes:
     """Daily data lose their holidays. In sparser data an empty date is a missing observation, and stays."""
-    filled = ~np.isnan(quotes.rates).all(axis=1)
+    filled = (~np.isnan(quotes.rates)).sum(axis=1) > 0
     if quotes.frequency == "daily":
         return quotes.rows(filled)
     return quotes.rows(np.logical_or.accumulate(filled) & np.logical_or.accumulate(filled[::-1])[::-1])
@@ -110,9 +110,8 @@ def sampled(quotes: Quotes, sample: str, notes: list[str]) -> Quotes:
         last = np.append(months[1:] != months[:-1], True)
         early = last & ((months + 1).astype("M8[D]") - quotes.dates > np.timedelta64(7, "D"))
         if early.any():
-            notes.append(
-                f"Months with no date in their last week are left out: {listed(months[early].tolist(), '%Y-%m')}."
-            )
+            skipped = listed(months[early].tolist(), "%Y-%m")
+            notes.append(f"Months with no date in their last week are left out: {skipped}.")
         if not (last & ~early).any():
             raise InputError("--sample month-end finds no date in the last week of a month.")
         return quotes.rows(last & ~early)

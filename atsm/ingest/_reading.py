@@ -16,7 +16,7 @@ from atsm.exceptions import InputError
 from atsm.ingest import _quality
 from atsm.ingest._conventions import CONVENTIONS, Kind
 from atsm.ingest._curves import FailedDate, bootstrap
-from atsm.ingest._file import File, read_file, wanted_kind
+from atsm.ingest._file import File, read_file
 from atsm.ingest._options import IngestOptions, parse_options
 from atsm.ingest._quotes import Quotes, join, listed, sampled, without_empty_dates
 from atsm.ingest._result import DataWarning, FileRead, Ingested
@@ -45,7 +45,7 @@ def _kind(files: list[File], options: IngestOptions, warnings: list[str]) -> tup
             f"{file.path}: holds {kind} rates, which cannot join the {other_kind} rates of {other.path}."
         )
     said = next(iter(stated), None)
-    if wanted := wanted_kind(options):
+    if wanted := options.stated_kind:
         if said not in (None, wanted):
             warnings.append(
                 f"{stated[said].path}: holds {said} rates, but is read as {wanted} rates as told."
@@ -114,7 +114,9 @@ def _account(file: File) -> FileRead:
     )
 
 
-def _selected(quotes: Quotes, options: IngestOptions, kind: str, exact: bool, notes: list[str]) -> Quotes:
+def _selected(
+    quotes: Quotes, options: IngestOptions, kind: str, exact: bool, warnings: list[str], notes: list[str]
+) -> Quotes:
     """The dates and tenors to work with. A panel that atsm wrote is `exact`: its blanks are kept."""
     if not exact:
         filled = without_empty_dates(quotes)
@@ -134,9 +136,7 @@ def _selected(quotes: Quotes, options: IngestOptions, kind: str, exact: bool, no
     if empty.all():
         raise InputError("Every rate is missing on the chosen dates.")
     if empty.any() and options.maturities is None:
-        notes.append(
-            f"Tenors with no rate on these dates are left out: {listed(quotes.columns(empty).labels)}."
-        )
+        warnings.append(f"Left out {listed(quotes.columns(empty).labels)}: no rate on any of these dates.")
         return quotes.columns(~empty)
     return quotes
 
@@ -153,7 +153,8 @@ def _checked(
             warnings.append(f"Suspect quote: {first.message}{more}. It is kept; --drop {check} blanks it.")
     if (share := flags["kink"].mean()) > 0.1:
         warnings.append(
-            f"The curves zigzag: {share:.0%} of the quotes are kinks. Check that each column is under its own heading."
+            f"The curves zigzag: {share:.0%} of the quotes are kinks. "
+            "Check that each column is under its own heading."
         )
     for check in options.drop:
         notes.append(f"Quotes blanked as told, for failing the {check} check: {flags[check].sum()}.")
@@ -208,7 +209,7 @@ def ingest(paths: Paths, options: IngestOptions | None = None, *, progress: bool
     quotes = join(parts, [str(path) for path in names])
     exact = all(file.stamp for file in files)
     try:
-        quotes = _selected(quotes, options, kind, exact, notes)
+        quotes = _selected(quotes, options, kind, exact, warnings, notes)
         quotes, findings, counts = _checked(quotes, options, [] if exact else warnings, notes)
         dates, maturities, yields, failed = _zero_yields(quotes, convention, options, progress, warnings)
     except InputError as error:

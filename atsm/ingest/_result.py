@@ -39,8 +39,8 @@ class FileRead:
         traits = [self.sheet and f"sheet {self.sheet!r}", self.layout, self.publisher]
         deposits = f" (deposits: {listed(self.deposits, most=20)})" if self.deposits else ""
         return (
-            f"Read {self.name} ({', '.join(filter(None, traits))}): {self.rows} rows, {self.start} to {self.end}, "
-            f"{self.frequency}\n  tenors: {_tenors(self.tenors)}{deposits}\n  "
+            f"Read {self.name} ({', '.join(filter(None, traits))}): {self.rows} rows, "
+            f"{self.start} to {self.end}, {self.frequency}\n  tenors: {_tenors(self.tenors)}{deposits}\n  "
             + "; ".join([f"units: {self.units}", *self.remarks])
         )
 
@@ -87,7 +87,8 @@ class Ingested:
         lines = [*map(str, self.files), f"Kind: {self.treatment}", *self.notes]
         lines.append(
             f"Panel{' (SIMULATED)' * panel.simulated}: {len(panel)} dates, {panel.dates[0].date()} to "
-            f"{panel.dates[-1].date()}, {_tenors(list(panel.labels))}, {np.isnan(panel.yields).sum()} yields missing"
+            f"{panel.dates[-1].date()}, {_tenors(list(panel.labels))}, "
+            f"{np.isnan(panel.yields).sum()} yields missing"
         )
         lines += [f"Not bootstrapped: {failure}" for failure in self.failed_dates]
         counts = ", ".join(f"{count} {check}" for check, count in self.finding_counts.items())

@@ -40,6 +40,8 @@ def write_panel(panel: YieldPanel, path: PathLike) -> None:
     into `x.csv.meta.json`.
     """
     check_destination(path)
+    if not panel.dates.is_normalized:
+        raise InputError(f"{path}: a panel file holds days, but these dates have times of day.")
     target = Path(path)
     stamp = {
         "format_version": _VERSION,

@@ -90,7 +90,9 @@ def _separator(sample: list[str]) -> str:
     def score(separator: str) -> int:
         rows = (next(_split("", [line], separator), (0, []))[1] for line in sample)
         cells = (cell.strip(" \t\"'") for row in rows if len(row) > 1 for cell in row)
-        return sum(len(cell) for cell in cells if looks_like_number(cell) or looks_like_date(cell))
+        size = sum(len(cell) for cell in cells if looks_like_number(cell) or looks_like_date(cell))
+        # Spaces also split at tabs, and find numbers in titles, so they must win clearly.
+        return size * (7 if separator == " " else 10)
 
     return max(_SEPARATORS, key=score)
 

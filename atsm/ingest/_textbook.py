@@ -42,7 +42,7 @@ def discount_curve(
         # The longest deposit, restated as a par rate, anchors the interpolation.
         money_market = _log_linear(tenors[deposits], 1 / growth)
         times = coupon_dates(money_market_end)
-        annuity = coupon_basis * np.diff(times, prepend=0) @ money_market(times)
+        annuity = coupon_basis * float(np.diff(times, prepend=0) @ money_market(times))
         par_tenors = np.append(money_market_end, par_tenors)
         par_rates = np.append((1 - known[money_market_end]) / annuity, par_rates)
     for tenor in tenors[~deposits]:

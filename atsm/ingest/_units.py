@@ -1,4 +1,4 @@
-"""Telling percent from decimals by the numbers alone, where no reasonable reader would doubt."""
+"""The units of the rates: as told, as the file says, or by their size where that leaves no doubt."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from atsm.exceptions import InputError
 from atsm.ingest._dates import Dates
+from atsm.ingest._layout import Table
+from atsm.ingest._numbers import PER_UNIT
 from atsm.panel import Array
 
 
@@ -33,7 +35,7 @@ def _plainly_decimal(dates: Dates, values: Array, known: Array) -> bool:
     )
 
 
-def evident_units(dates: Dates, values: Array) -> str | None:
+def _evident_units(dates: Dates, values: Array) -> str | None:
     """`percent` or `decimal`, or None if in doubt. The dates increase."""
     known = values[~np.isnan(values)]
     top = np.quantile(np.abs(known), 0.95)
@@ -43,14 +45,50 @@ def evident_units(dates: Dates, values: Array) -> str | None:
     return "percent" if top <= 30 and not (whole and top > 10) else None
 
 
-def check_not_discount_factors(place: str, values: Array) -> None:
-    """Discount factors would pass for rates just under one percent. The columns go by tenor."""
+def _like_discount_factors(values: Array) -> bool:
+    """These would pass for rates just under one percent. The columns go by tenor."""
     falls = np.diff(values, axis=1)
     falls = falls[~np.isnan(falls)]
-    shortest = _median(values[:, 0])
-    if falls.size and 0.93 < shortest <= 1 and np.nanmin(values) > 0 and np.nanmax(values) < 1.06:
-        if (falls < 0).mean() > 0.9:
-            raise InputError(
-                f"{place}: the values fall from about 1 as discount factors do, and atsm reads only rates. "
-                "If they are rates, set --units percent."
-            )
+    near_one = 0.93 < _median(values[:, 0]) <= 1.01 and np.nanmin(values) > 0 and np.nanmax(values) < 1.06
+    return bool(near_one and falls.size and (falls < 0).mean() > 0.9)
+
+
+def _settle(place: str, dates: Dates, values: Array, stated: str | None) -> tuple[str, str]:
+    """The units and how they are known, where the user has not said."""
+    evident = _evident_units(dates, values)
+    span = f"{place}: rates from {np.nanmin(values):.6g} to {np.nanmax(values):.6g}"
+    advice = "set --units to percent, decimal or bp."
+    # A title can mislead: a spreadsheet stores a cell that shows 3.5% as 0.035.
+    if stated and evident not in (None, stated):
+        raise InputError(f"{span} look like {evident}, but the file says {stated}; {advice}")
+    if stated:
+        return stated, "as the file says"
+    if evident is None:
+        raise InputError(f"{span} could be in more than one unit; {advice}")
+    if _like_discount_factors(values):
+        raise InputError(f"{span} look like discount factors, which atsm does not read; if not, {advice}")
+    return evident, "by the size of the numbers"
+
+
+def in_decimals(
+    table: Table, values: Array, per_unit: Array, said: list[str | None], option: str, warnings: list[str]
+) -> tuple[Array, str]:
+    """A cell's own sign counts first, then the option, what is `said` of its column, and its size."""
+    place, order = table.grid.place, np.argsort(table.dates, kind="stable")
+    unmarked = np.isnan(per_unit) & ~np.isnan(values)
+    how = ["as marked in the cells"] if not np.isnan(per_unit).all() else []
+    for stated in dict.fromkeys(said):
+        cells = unmarked & np.array([units == stated for units in said])
+        if not values[cells].any():
+            continue
+        if option == "auto":
+            units, basis = _settle(place, table.dates[order], np.where(cells, values, np.nan)[order], stated)
+        else:
+            units, basis = option, "as told"
+            if stated not in (None, option):
+                warnings.append(f"{place}: says that it is in {stated}, but is read in {option} as told.")
+        if (level := np.median(np.abs(values[cells])) / PER_UNIT[units]) > 1:
+            raise InputError(f"{place}: read as {units}, a typical rate would be {level:.0%}; check --units.")
+        per_unit = np.where(cells, PER_UNIT[units], per_unit)
+        how.append(f"{units}, {basis}")
+    return values / np.nan_to_num(per_unit, nan=1.0), "; ".join(how) or "all zero"
