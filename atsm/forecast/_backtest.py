@@ -8,8 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+from rich.console import Console
+from rich.progress import track
 
 from atsm._files import PathLike, write_text
+from atsm._parallel import completed
 from atsm.estimators import check
 from atsm.estimators.coordinates import Coordinates
 from atsm.exceptions import InputError
@@ -30,7 +33,7 @@ _TROUBLES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """`forecasts` has a row for each model, horizon, target and maturity; `refits` one for each estimation."""
+    """`forecasts` has a row per model, horizon, target and maturity; `refits` has one per estimation."""
 
     forecasts: pd.DataFrame
     refits: pd.DataFrame
@@ -104,6 +107,20 @@ def _walk(job: tuple[Plan, str, str | Model, dict[str, Any]]) -> tuple[pd.DataFr
     return walk_model(plan, name, model, arguments)
 
 
+def _run(jobs: list[Any], workers: int | None, progress: bool) -> list[Any]:
+    results: list[Any] = [None] * len(jobs)
+    outcomes = completed(_walk, jobs, workers)
+    for outcome in (
+        track(outcomes, "Backtesting", len(jobs), console=Console(stderr=True), transient=True)
+        if progress
+        else outcomes
+    ):
+        if outcome.error is not None:
+            raise outcome.error
+        results[outcome.position] = outcome.value
+    return results
+
+
 def backtest(
     panel: YieldPanel,
     models: ModelLike | Sequence[ModelLike],
@@ -158,9 +175,12 @@ def backtest(
         "seed": seed,
     } | options
     jobs = [(plan, label, family, arguments) for label, family in zip(labels, families, strict=True)]
-    results = [_walk(job) for job in jobs]
+    results = _run(jobs, workers, progress)
     forecasts = pd.concat([table for table, _ in results], ignore_index=True)
     if combine:
         forecasts = pd.concat([forecasts, _scores.combine(forecasts)], ignore_index=True)
     refits = pd.DataFrame([record for _, records in results for record in records], columns=REFIT_COLUMNS)
-    return Backtest(forecasts, refits, panel.simulated)
+    result = Backtest(forecasts, refits, panel.simulated)
+    if forecasts["forecast"].isna().all():
+        raise InputError(" ".join(["No forecast could be made.", *result.warnings[:1]]))
+    return result

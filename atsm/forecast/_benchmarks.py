@@ -26,7 +26,7 @@ def _regress(later: Array, earlier: Array) -> tuple[Array, Array]:
 
 
 def _direct(series: Array, horizon: int, first: int) -> Array:
-    """What each date predicts for `horizon` dates later, by a regression whose left side starts at `first`."""
+    """What each date predicts for `horizon` dates later, by a regression on targets from `first` on."""
     intercept, slope = _regress(series[first:], series[:-horizon][first - horizon :])
     return intercept + slope * series
 
@@ -40,7 +40,7 @@ def _nelson_siegel(known: YieldPanel) -> tuple[Array, Array]:
     loadings = np.column_stack([np.ones_like(x), slope, slope - np.exp(-x)])
     seen, factors = np.isfinite(known.yields), np.full((len(known), 3), np.nan)
     enough = seen.sum(axis=1) >= 3
-    normal = np.einsum("tm,mi,mj->tij", seen[enough], loadings, loadings)
+    normal = np.tensordot(seen[enough], loadings[:, :, None] * loadings[:, None], axes=1)
     factors[enough] = np.linalg.solve(normal, (np.nan_to_num(known.yields[enough]) @ loadings)[..., None])[
         ..., 0
     ]

@@ -1,0 +1,112 @@
+"""`atsm backtest`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from atsm._files import check_writable, to_json
+from atsm.cli import _shared as shared
+from atsm.cli.fit import _assignments
+
+if TYPE_CHECKING:
+    from atsm.forecast import Backtest
+
+
+def backtest(
+    panel: shared.PanelFile,
+    model: Annotated[
+        list[str], typer.Option(help="An affine model, random-walk, ar1 or diebold-li. Repeat for several.")
+    ],
+    first_target: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="DATE", help="The first target; by default the last quarter of dates."
+        ),
+    ] = None,
+    horizons: Annotated[str, typer.Option(help="How many dates of the panel ahead.")] = "1,6,12",
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FORECASTS.csv", help="Save every forecast.")
+    ] = None,
+    window: Annotated[
+        int | None, typer.Option(min=3, help="Dates in a rolling sample; else it expands.")
+    ] = None,
+    refit_every: Annotated[
+        int | None, typer.Option(min=1, help="Dates between estimations; by default a year's worth.")
+    ] = None,
+    search_every: Annotated[
+        int | None, typer.Option(min=1, help="Also try fresh starts at every Nth estimation.")
+    ] = None,
+    carry: Annotated[
+        str, typer.Option(help="Carry today's pricing error forward: none, full, fading, or several.")
+    ] = "none",
+    combine: Annotated[bool, typer.Option("--combine", help="Add the mean of all the forecasts.")] = False,
+    estimator: Annotated[str, typer.Option(help="As for `atsm fit`.")] = "kalman",
+    errors: shared.Errors = "common",
+    exact: Annotated[str | None, typer.Option(metavar="6m,5y", help="Inversion: the exact yields.")] = None,
+    draws: Annotated[int | None, typer.Option(help="sml: the number of simulated paths.")] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any estimator option.")
+    ] = None,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter fixed.")
+    ] = None,
+    starts: Annotated[int | None, typer.Option(min=0, help="The number of fresh starting points.")] = None,
+    seed: shared.Seed = 0,
+    level: Annotated[float, typer.Option(help="The level of the intervals that are scored.")] = 0.9,
+    workers: Annotated[int, typer.Option(min=1, help="Processes, each taking a model at a time.")] = 1,
+    json: shared.Json = False,
+    start: shared.Start = None,
+    end: shared.End = None,
+    maturities: shared.Maturities = None,
+    units: shared.Units = "auto",
+) -> None:
+    """Forecast out of sample, and score the forecasts against the random walk."""
+    from atsm import forecast
+    from atsm.forecast._law import check_level
+
+    check_level(level)
+    if output:
+        check_writable(output)
+        shared.refuse_overwriting(output, panel, *map(Path, model))
+    result = forecast.backtest(
+        shared.load_panel(panel, start, end, maturities, units), model, first_target,
+        estimator=estimator, errors=errors, fixed=_assignments("--fix", fix),
+        options={"exact": exact, "draws": draws} | _assignments("--option", option), starts=starts, seed=seed,
+        combine=combine, workers=workers, progress=sys.stderr.isatty(), horizons=horizons, window=window,
+        refit_every=refit_every, search_every=search_every, carry=carry,
+    )  # fmt: skip
+    text = _as_json(result, level) if json else _as_text(result, level)
+    if output:
+        result.save(output)
+    print(text, end="")
+    for warning in result.warnings:
+        print(f"atsm: warning: {warning}", file=sys.stderr)
+
+
+def _as_json(result: "Backtest", level: float) -> str:
+    content = {
+        "scores": result.scores(level=level).to_dict("records"),
+        "pooled": result.scores(level=level, pooled=True).to_dict("records"),
+        "refits": result.refits.astype({"origin": str}).to_dict("records"),
+    }
+    about = {"level": level, "simulated": result.simulated, "warnings": result.warnings}
+    return to_json(content | about, sort_keys=False)
+
+
+def _as_text(result: "Backtest", level: float) -> str:
+    targets = result.forecasts["target"]
+    text = (
+        f"Targets {targets.min().date()} to {targets.max().date()}{', simulated data' * result.simulated}. "
+        "Bias, RMSE and CRPS are in basis points.\nA ratio below 1 beats the random walk; dm and p_value "
+        f"test that (Diebold-Mariano). Coverage is of {level * 100:g}% intervals.\n"
+    )
+    for title, pooled in (("By maturity", False), ("All maturities", True)):
+        table = result.scores(level=level, pooled=pooled).drop(columns=["missed", "rmse_random_walk"])
+        table[["bias", "rmse", "crps"]] *= 1e4
+        table = table.round(
+            {"bias": 1, "rmse": 1, "crps": 1, "ratio": 3, "coverage": 2, "dm": 2, "p_value": 3}
+        )
+        text += f"\n{title}\n{table.to_string(index=False, na_rep='-')}\n"
+    return text

@@ -1,0 +1,82 @@
+"""`atsm scenarios`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from atsm._files import check_writable, to_json
+from atsm.cli import _shared as shared
+from atsm.exceptions import InputError
+
+
+def scenarios(
+    fit: Annotated[Path, typer.Argument(metavar="FIT.json", help="A saved fit.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="PATHS.parquet", help="Save the curve paths.")
+    ] = None,
+    paths: Annotated[int, typer.Option(min=1, help="The number of paths.")] = 10_000,
+    steps: Annotated[int, typer.Option(min=1, help="The number of steps in each.")] = 120,
+    step: Annotated[str, typer.Option(help="monthly, weekly or daily.")] = "monthly",
+    maturities: Annotated[
+        str | None, typer.Option(metavar="3m,6m,10y", help="Maturities to save; by default the fit's.")
+    ] = None,
+    measure: Annotated[str, typer.Option(help="actual or risk-neutral.")] = "actual",
+    carry: Annotated[
+        bool, typer.Option("--carry", help="Keep the last pricing errors, to start from the observed curve.")
+    ] = False,
+    portfolio: Annotated[
+        Path | None,
+        typer.Option(metavar="BONDS.csv", help="Bonds (face, coupon, maturity) to measure risk of."),
+    ] = None,
+    horizons: Annotated[str, typer.Option(help="The steps at which to value the portfolio.")] = "1",
+    issuance: Annotated[
+        list[str] | None,
+        typer.Option(metavar="3m=0.3,10y=0.7", help="A debt's terms and shares. Repeat to compare."),
+    ] = None,
+    level: Annotated[
+        list[float] | None,
+        typer.Option(help="Of value at risk (0.95 and 0.99) and cost at risk (the first)."),
+    ] = None,
+    seed: shared.Seed = 0,
+    json: shared.Json = False,
+) -> None:
+    """Simulate curve paths from a saved fit; measure a portfolio's risk or a debt's interest cost."""
+    from atsm._storage import load_fit
+    from atsm.simulation import Scenarios
+
+    if not (output or portfolio or issuance):
+        raise InputError("Nothing is asked for: give -o PATHS.parquet, --portfolio or --issuance.")
+    if output:
+        check_writable(output)
+        shared.refuse_overwriting(output, fit, *([portfolio] if portfolio else []))
+    levels = level or [0.95, 0.99]
+    made = Scenarios(load_fit(fit), paths, steps, step=step, measure=measure, carry=carry, seed=seed)
+    # The file comes last, so that a mistake in the portfolio or the mix leaves it untouched.
+    risk = made.portfolio_risk(portfolio, horizons, levels).astype({"date": str}) if portfolio else None
+    costs = {mix: made.cost_at_risk(mix, levels[0]) for mix in issuance or []}
+    if output:
+        made.save(output, maturities)
+    if json:
+        content: dict[str, Any] = made.describe()
+        if risk is not None:
+            content["risk"] = risk.to_dict("records")
+        if costs:
+            content["issuance"] = [
+                {"mix": mix, "level": levels[0], "cost": table.to_dict("records")}
+                for mix, table in costs.items()
+            ]
+        print(to_json(content, sort_keys=False), end="")
+        return
+    print(
+        f"{paths:,} simulated paths of {steps} {step} steps from {made.dates[0].date()}: {made.fit.name}"
+        f"{', fitted to simulated data' * made.fit.panel.simulated}, {measure} measure, seed {seed}."
+    )
+    if output:
+        print(f"Saved to {output}.")
+    if risk is not None:
+        money = dict.fromkeys(risk.columns[3:], "{:,.2f}".format)
+        print(f"\nPortfolio, in units of its faces\n{risk.to_string(index=False, formatters=money)}")
+    for mix, table in costs.items():
+        rates = table.to_string(index=False, float_format=lambda rate: f"{100 * rate:.3f}")
+        print(f"\nInterest cost of {mix}, percent of the debt a year, at level {levels[0]:g}\n{rates}")
