@@ -142,7 +142,8 @@ def _best(optima: Optima) -> Optimum:
     if not optima.ranked():
         likelihood = optima.likelihood
         raise ModelError(
-            f"The {likelihood.name} likelihood of {likelihood.model.name} is not finite at any starting point: "
+            likelihood.failure
+            or f"The {likelihood.name} likelihood of {likelihood.model.name} is not finite at any starting point: "
             "check that fixed values leave the model stationary and admissible, with errors that are not zero."
         )
     return optima.ranked()[0]

@@ -54,6 +54,8 @@ def fit(
 
     options: dict[str, Any] = {"exact": exact, "draws": draws, "noise": noise, "dt": dt}
     options |= _assignments("--option", option)
+    if own := sorted(options.keys() & {"model", "estimator", "errors", "seed", "starts", "at"}):
+        raise InputError(f"Use --{own[0]}, not --option {own[0]}=...")
     fixed: dict[str, Any] = _assignments("--fix", fix)
     family = check(model, estimator, errors, **options).model
     if output:
@@ -74,7 +76,7 @@ def fit(
 
 
 def _as_object(fit: Any) -> dict[str, Any]:
-    from atsm.inference import diagnose
+    from atsm.inference import lm_test
 
     names = ("estimator", "errors", "loglik", "params", "std_errors", "converged", "warnings", "aic", "bic")
     content = {"model": fit.model.name} | {name: getattr(fit, name) for name in names}
@@ -82,5 +84,5 @@ def _as_object(fit: Any) -> dict[str, Any]:
         name: getattr(fit, name) for name in ("n_dates", "fixed", "on_boundary", "comparable", "options")
     }
     content |= {"simulated": fit.panel.simulated, **fit.details}
-    test = diagnose(fit).get("lm_test")
+    test = lm_test(fit)
     return content | ({"lm_test": test} if test else {})

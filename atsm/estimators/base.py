@@ -53,6 +53,10 @@ class Likelihood:
     options_type: ClassVar[type[Options]] = Options
     # The optimiser stops when a step promises less than this many log-likelihood points.
     tolerance: ClassVar[float] = 1e-8
+    # Stands in for `optimiser.maximise`, with the same arguments, where there is more to respect than bounds.
+    maximiser: Any = None
+    # Why no start led anywhere, if the likelihood knows.
+    failure: str = ""
 
     def __init__(self, panel: YieldPanel, model: Model, errors: type[ErrorModel], options: Any) -> None:
         self.panel, self.model, self.options = panel, model, options

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -42,45 +43,70 @@ class Optimum:
 
 
 class Optima:
-    """What the starts so far have reached. Optima below `floor`, a nested model's value, rank last."""
+    """What the starts so far have reached.
+
+    `floor` is the best log-likelihood of any nested fit, and `smaller` that of one with fewer factors.
+    """
 
     def __init__(self, likelihood: Likelihood, coordinates: Coordinates) -> None:
         self.likelihood, self.coordinates = likelihood, coordinates
         self.objective = Objective(likelihood, coordinates)
-        self.floor, self.tried = -math.inf, 0
+        self.floor = self.smaller = self._highest = -math.inf
+        self.tried = 0
         self._found: list[Optimum] = []
 
     def ranked(self) -> list[Optimum]:
-        """Best first. A quasi-likelihood can gain by letting a square-root factor go negative, which
-        is no longer the model; so optima that respect their domain come before higher ones that do not.
+        return sorted(self._found, key=self.rank)
+
+    def rank(self, optimum: Optimum) -> tuple[bool, bool, float]:
+        """Least is best. A quasi-likelihood can gain by letting a square-root factor go negative, which is
+        no longer the model; so optima that respect their domain come before higher ones that do not.
+        That favour is denied to one that fits worse than a nested model, or that is a smaller model in
+        disguise, with under a tenth of what its extra factor can gain.
         """
-        return sorted(
-            self._found, key=lambda o: (o.loglik < self.floor - SAME, not o.respects_domain, -o.loglik)
+        needed = max(self.floor, 0.9 * self.smaller + 0.1 * self._highest) - SAME
+        return (
+            optimum.loglik < needed,
+            optimum.loglik < needed or not optimum.respects_domain,
+            -optimum.loglik,
         )
 
     def climb(self, start: Params) -> None:
-        """Optimise roughly from `start`, and finish the job only if the result may come first."""
-        self.tried += 1
         with np.errstate(all="ignore"):
             try:
                 point = self.coordinates.point(start)
             except (ModelError, ZeroDivisionError):
                 return
-        tolerance, guide = self.likelihood.tolerance, self.likelihood.guide(self.coordinates)
-        result = maximise(self.objective, point, tolerance=max(tolerance, 1e-4), rounds=5, guide=guide)
+        self.climb_from(point)
+
+    def climb_from(self, point: Array) -> None:
+        """Optimise roughly, and finish the job only if the result may come first."""
+        likelihood = self.likelihood
+        run = partial(
+            likelihood.maximiser or maximise, self.objective, guide=likelihood.guide(self.coordinates)
+        )
+        rough = max(likelihood.tolerance, 1e-4)
+        best = self.ranked()[:1]
+        settled = best and best[0].respects_domain
+        rival = best[0].loglik if settled else self.floor
+        result = run(point, tolerance=rough, rounds=5, rival=rival)
         if not math.isfinite(result.value):
             return
+        self.tried += 1
         found = self._describe(result)
-        if tolerance < 1e-4 and self._promising(found):
-            found = self._describe(maximise(self.objective, result.point, tolerance=tolerance, guide=guide))
+        if not found.converged and self._leads(found, 5.0):
+            found = self._describe(result := run(result.point, tolerance=rough, rounds=10))
+        if likelihood.tolerance < rough and self._leads(found, -SAME / 10):
+            found = self._describe(run(result.point, tolerance=likelihood.tolerance, rounds=20))
         self._add(found)
 
-    def _promising(self, found: Optimum) -> bool:
-        rivals = [o for o in self._found if o.respects_domain >= found.respects_domain]
-        best = max((o.loglik for o in rivals), default=-math.inf)
-        return found.loglik > best + SAME / 10 or (best - 20 < found.loglik and not found.converged)
+    def _leads(self, found: Optimum, bonus: float) -> bool:
+        """Whether `found` would rank first with `bonus` added to its log-likelihood."""
+        raised = self.rank(replace(found, loglik=found.loglik + bonus))
+        return all(raised < self.rank(known) for known in self._found)
 
     def _add(self, found: Optimum) -> None:
+        self._highest = max(self._highest, found.loglik)
         for i, known in enumerate(self._found):
             if abs(known.loglik - found.loglik) < SAME and known.respects_domain == found.respects_domain:
                 better = found.loglik > known.loglik + SAME / 10 or (found.converged and not known.converged)

@@ -30,7 +30,12 @@ class Result:
     converged: bool
 
 
-def _definite(hessian: Array) -> Array:
+def _iterations(size: int) -> int:
+    """Steps between two Hessians, each of which costs as much as `size` steps."""
+    return 40 + 5 * size
+
+
+def definite(hessian: Array) -> Array:
     """Minus the Hessian, with each eigenvalue replaced by its size."""
     hessian = np.nan_to_num(hessian, nan=0.0, posinf=0.0, neginf=0.0)
     scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-9) + 1e-6 * np.abs(hessian).max(axis=0))
@@ -111,21 +116,27 @@ def maximise(
     tolerance: float = 1e-8,
     rounds: int = 40,
     guide: Curvature | None = None,
+    rival: float = -math.inf,
 ) -> Result:
-    """Climb from `start`. Each round begins with a fresh Hessian: the objective's own, or else `guide`'s."""
+    """Climb from `start`. Each round begins with a fresh Hessian: the objective's own, or else `guide`'s.
+
+    A climb that is too slow to reach the value `rival` in its remaining rounds is given up.
+    """
     with np.errstate(all="ignore"):
         climb = _Climb(objective, np.clip(start, objective.lower, objective.upper))
         if not (math.isfinite(climb.value) and np.isfinite(climb.gradient).all()):
             return Result(climb.point, -math.inf, False)
         converged = not len(start)
-        for _ in range(rounds if len(start) else 0):
+        for remaining in range(rounds if len(start) else 0, 0, -1):
             before = climb.value
             hessian = guide(climb.point) if guide else objective.hessian(climb.point, climb.gradient)
-            promised = climb.quasi_newton(_definite(hessian), tolerance, 40 + 5 * len(start))
+            promised = climb.quasi_newton(definite(hessian), tolerance, _iterations(len(start)))
             gained = climb.value - before
             converged = gained < 1e-2 * ACCEPTED_GAIN or max(promised, gained) < ACCEPTED_GAIN
             if gained < 10 * tolerance:
                 if guide or not climb.escape(hessian, 100 * tolerance):
                     break
                 converged = converged and climb.value - before < ACCEPTED_GAIN
+            elif climb.value + 3 * remaining * gained < rival - 1:
+                break
         return Result(climb.point, climb.value, converged)

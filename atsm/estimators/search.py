@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from atsm.estimators.base import Likelihood
 from atsm.estimators.coordinates import Coordinates
 from atsm.estimators.kalman import Kalman
 from atsm.estimators.optima import SAME, Optima, Optimum
+from atsm.estimators.optimiser import definite
 from atsm.exceptions import ModelError
 from atsm.models._summary import Summary
 from atsm.models.base import Model, Params
@@ -24,6 +25,8 @@ from atsm.models.errors import ERROR_MODELS, ErrorModel
 from atsm.panel import Array, YieldPanel
 
 Fixed = Mapping[str, float | None]
+# The search ends after this many fruitless restarts for each factor.
+_PATIENCE = 12
 
 
 def error_sizes(likelihood: Likelihood, params: Params) -> Array:
@@ -35,6 +38,15 @@ def error_sizes(likelihood: Likelihood, params: Params) -> Array:
     return np.sqrt(np.nanmean(squares, axis=0)) + 1e-10
 
 
+class _Nested(NamedTuple):
+    """A nested fit: its log-likelihood, its point in the larger model, and starts near its optima."""
+
+    loglik: float
+    same: Params
+    starts: list[Params]
+    fewer_factors: bool
+
+
 class Search:
     def __init__(self, panel: YieldPanel, options: Any, seed: int, starts: int | None = None) -> None:
         self.panel, self.options, self.seed, self.starts = panel, options, seed, starts
@@ -42,7 +54,13 @@ class Search:
         self._done: dict[tuple[str, str], Optima] = {}
 
     def run(
-        self, model: Model, errors: type[ErrorModel], fixed: Fixed, given: Sequence[Params] = ()
+        self,
+        model: Model,
+        errors: type[ErrorModel],
+        fixed: Fixed,
+        given: Sequence[Params] = (),
+        *,
+        thorough: bool = True,
     ) -> Optima:
         """`given` starts, completed from the data, are tried first; with `starts` zero, only they are."""
         likelihood = Kalman(self.panel, model, errors, self.options)
@@ -56,14 +74,19 @@ class Search:
         nested = list(self._from_nested(likelihood, fixed, rng))
         for start in self._fresh(optima, guess, rng):
             optima.climb(start)
-        for loglik, _, starts in nested:
-            optima.floor = max(optima.floor, -math.inf if fixed else loglik)
-            for start in starts:
+        for inner in nested:
+            if not fixed:
+                optima.floor = max(optima.floor, inner.loglik)
+                optima.smaller = max(optima.smaller, inner.loglik if inner.fewer_factors else -math.inf)
+            for start in inner.starts:
                 optima.climb(start)
-        for loglik, same, _ in nested:
-            if not optima.ranked() or optima.ranked()[0].loglik < loglik - SAME:
-                optima.climb(same)
+        for inner in nested:
+            if not optima.ranked() or optima.ranked()[0].loglik < inner.loglik - SAME:
+                optima.climb(inner.same)
+        self._seek_domain(optima, rng)
         self._try_other_errors(optima)
+        if self._hop(optima, rng, _PATIENCE * likelihood.n_factors // (1 if thorough else 4)):
+            self._try_other_errors(optima)
         return optima
 
     def draw(self, likelihood: Likelihood, rng: np.random.Generator, spread: float) -> dict[str, float]:
@@ -87,13 +110,12 @@ class Search:
 
     def _nested(self, model: Model, errors: type[ErrorModel], fixed: Fixed) -> Optima:
         if (key := (model.name, errors.name)) not in self._done:
-            self._done[key] = self.run(model, errors, fixed)
+            self._done[key] = self.run(model, errors, fixed, thorough=False)
         return self._done[key]
 
     def _from_nested(
         self, likelihood: Likelihood, fixed: Fixed, rng: np.random.Generator
-    ) -> Iterator[tuple[float, Params, list[Params]]]:
-        """For each nested fit: its log-likelihood, its point in this model, and starts near its optima."""
+    ) -> Iterator[_Nested]:
         model, errors = likelihood.model, likelihood.errors
         own = {p.name for p in model.parameters}
         for kind in (ERROR_MODELS[name] for name in errors.nested):
@@ -127,7 +149,23 @@ class Search:
                     same, starts = embedded(best[0], 0.0), [embedded(o, float(added)) for o in near]
                 except (ModelError, np.linalg.LinAlgError):
                     continue
-                yield best[0].loglik, same, starts[: 3 if errors.diagonal else 1]
+                yield _Nested(best[0].loglik, same, starts[: 3 if errors.diagonal else 1], added)
+
+    def _seek_domain(self, optima: Optima, rng: np.random.Generator) -> None:
+        """If the best optimum leaves its domain, start from fits whose filter is not allowed to."""
+        likelihood, ranked = optima.likelihood, optima.ranked()
+        if not ranked or ranked[0].respects_domain or not likelihood.errors.diagonal:
+            return
+        options = self.options.model_copy(update={"floor": True})
+        floored = Optima(
+            Kalman(self.panel, likelihood.model, type(likelihood.errors), options), optima.coordinates
+        )
+        for optimum in (ranked[0], min(ranked[:10], key=lambda optimum: optimum.outside)):
+            floored.climb_from(optimum.point)
+        for _ in range(likelihood.n_factors):
+            floored.climb(self.draw(likelihood, rng, 1.0))
+        for optimum in floored.ranked()[:3]:
+            optima.climb_from(optimum.point)
 
     def _try_other_errors(self, optima: Optima) -> None:
         """From the best optimum, try the error model's alternatives until none of them leads higher."""
@@ -136,3 +174,29 @@ class Search:
             tried = best.loglik
             for alternative in optima.likelihood.errors.alternatives(best.params):
                 optima.climb(best.params | alternative)
+
+    def _hop(self, optima: Optima, rng: np.random.Generator, patience: int) -> bool:
+        """Until several starts agree on the best optimum, try others near it; return whether one won.
+
+        Where a square-root factor nears zero, the quasi-likelihood has many small peaks along one ridge.
+        """
+        first, failures, root = optima.ranked()[:1], 0, None
+        while (ranked := optima.ranked()) and failures < patience:
+            best, objective = ranked[0], optima.objective
+            if best.starts >= max(3, 0.3 * optima.tried) or not len(best.point):
+                break
+            if root is None:
+                hessian = objective.hessian(best.point, objective.value_and_gradient(best.point)[1])
+                root = np.linalg.cholesky(np.linalg.inv(definite(hessian) + 10 * np.eye(len(hessian))))
+            if failures % 4 == 3:
+                optima.climb(self.draw(optima.likelihood, rng, 1.5))
+            else:
+                move = root @ rng.standard_normal(len(root)) * rng.choice([2.0, 5.0, 12.0])
+                if failures % 4 == 1 and len(ranked) > 1:
+                    other = ranked[rng.integers(1, min(len(ranked), 5))]
+                    move = 0.2 * move + rng.uniform(-0.5, 1.5) * (best.point - other.point)
+                optima.climb_from(best.point + np.clip(move, -2.0, 2.0))
+            failures += 1
+            if abs(optima.ranked()[0].loglik - best.loglik) > 5 * SAME:
+                failures, root = 0, None
+        return bool(first) and abs(optima.ranked()[0].loglik - first[0].loglik) > SAME

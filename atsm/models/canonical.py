@@ -41,7 +41,8 @@ class Canonical(BuiltIn):
         self.description = f"Canonical A_{m}({n}), {'essentially' if self.essential else 'completely'} affine"
         self.parameters = [Parameter("delta_0", search=Search(unit=0.05))]
         for i in range(n):
-            self.parameters.append(Parameter(f"delta_{i + 1}", search=Search(unit=0.005)))
+            weight = Search(unit=0.005, link=partial(self._times_size, i))
+            self.parameters.append(Parameter(f"delta_{i + 1}", search=weight))
             self.parameters += self._square_root_row(i) if i < m else self._gaussian_row(i)
 
     def _square_root_row(self, i: int) -> list[Parameter]:
@@ -64,23 +65,40 @@ class Canonical(BuiltIn):
         ]
 
     def _gaussian_row(self, i: int) -> list[Parameter]:
-        triangular = range(self.n if self.m else i + 1)
-        row = [
-            Parameter(_entry("kappa", i, j), search=MEAN_REVERSION if self._own_rate(i, j) else _RATE)
-            for j in (range(self.n) if self.essential else triangular)
-        ]
-        row += [Parameter(_entry("kappaq", i, j), search=_RATE) for j in triangular if self.essential]
-        row += [
-            Parameter(_entry("beta", i, j), lower=0, search=Search(0.0, 1e6, knee=0.1)) for j in range(self.m)
-        ]
-        return [*row, Parameter(f"lambda_{i + 1}", search=Search(link=partial(self._risk_neutral_drift, i)))]
+        def rate(matrix: str, j: int) -> Parameter:
+            is_eigenvalue = i == j and (self.n - self.m == 1 or not (self.m or self.essential))
+            search = replace(_RATE, link=partial(self._rescaled_rate, i, j))
+            return Parameter(
+                _entry(matrix, i, j), search=MEAN_REVERSION if is_eigenvalue and matrix == "kappa" else search
+            )
 
-    def _own_rate(self, i: int, j: int) -> bool:
-        """Whether kappa[i, j] is an eigenvalue, which stationarity then needs to be positive."""
-        return i == j and (self.n - self.m == 1 or not (self.m or self.essential))
+        triangular = range(self.n if self.m else i + 1)
+        row = [rate("kappa", j) for j in (range(self.n) if self.essential else triangular)]
+        row += [rate("kappaq", j) for j in triangular if self.essential]
+        variance = Search(0.0, 1e6, knee=0.1)
+        row += [Parameter(_entry("beta", i, j), lower=0, search=variance) for j in range(self.m)]
+        price = partial(self._risk_neutral_drift if self.essential else self._times_size, i)
+        return [*row, Parameter(f"lambda_{i + 1}", search=Search(link=price))]
+
+    def _size(self, i: int, p: Params) -> Any:
+        """The rough size of a Gaussian factor's shocks. Real fits often have a huge beta and a tiny delta;
+        with factors measured in this unit, the other coordinates hold still as beta grows.
+        """
+        if i < self.m:
+            return 1.0
+        return np.sqrt(1.0 + 5.0 * sum(p[_entry("beta", i, j)] for j in range(self.m)))
+
+    def _times_size(self, i: int, p: Params) -> tuple[Any, Any]:
+        return self._size(i, p), 0.0
+
+    def _rescaled_rate(self, i: int, j: int, p: Params) -> tuple[Any, Any]:
+        scale = 1.0 if i == j else self._size(j, p) / self._size(i, p)
+        priced = j < self.m and not self.essential
+        return scale, scale * p[f"lambda_{i + 1}"] * p[_entry("beta", i, j)] if priced else 0.0
 
     def _risk_neutral_drift(self, i: int, p: Params) -> tuple[Any, Any]:
-        return -1.0, sum(p[_entry("kappa", i, j)] * p[f"theta_{j + 1}"] for j in range(self.m))
+        drift = sum(p[_entry("kappa", i, j)] * p[f"theta_{j + 1}"] for j in range(self.m))
+        return -1.0 / self._size(i, p), drift / self._size(i, p)
 
     def build(self, params: Params) -> AffineModel:
         m, n = self.m, self.n

@@ -119,13 +119,14 @@ class FileModel(Model):
                 return Parameter(name, lower=0, search=MEAN_REVERSION)
             if key == "sigma" and diagonal:
                 return Parameter(name, lower=0, search=Search(1e-8, 1e4, knee=1e-3))
-            if key == "theta" and bounded:
+            if key == "theta" and bounded and self._tables["alpha"][index] == 0:
                 return Parameter(name, lower=0, search=Search(1e-12, 1e6, knee=1e-4))
-            if key in ("alpha", "beta"):
+            # A square-root factor's own alpha only moves its floor, so it may have either sign.
+            if key == "beta" or (key == "alpha" and not bounded):
                 return Parameter(name, lower=0, search=Search(0.0, 1e6, knee=1e-5))
             if key == "kappa" and bounded:
                 return Parameter(name, upper=0, search=Search(upper=0.0))
-        unit = 0.02 if key in ("delta0", "delta", "theta", "sigma") else 1.0
+        unit = 0.02 if key in ("delta0", "delta", "theta", "sigma", "alpha") else 1.0
         return Parameter(name, search=Search(unit=unit))
 
     def build(self, params: Params) -> AffineModel:
@@ -168,7 +169,7 @@ class FileModel(Model):
                 "kappa": kappas[i] if own else -0.02 * abs(noise),
                 "theta": level * size,
                 "sigma": move / math.sqrt(variance) * (size if own else 0.2 * noise),
-                "alpha": shock * size,
+                "alpha": (0.1 * variance if self._square_root[i] else shock) * size,
                 "beta": (move / number("sigma", i, i, default=1.0)) ** 2 / level * size
                 if own
                 else 0.1 * size,

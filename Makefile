@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Byte-compiling at install time halves the start-up of every pipeline stage.
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
+
+.PHONY: run test lint bench replicate constraints
+
+run: .venv/installed-sample
+	$(BIN)/atsm run
+
+# The pipeline's tests share one Prefect server, so they stay together in one of the two processes.
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist loadgroup
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks.run
+
+replicate: .venv/installed-sample
+	PATH="$(CURDIR)/$(BIN):$$PATH" dvc repro studies/replicate/dvc.yaml
+
+constraints: $(BIN)/uv
+	$(BIN)/uv export --quiet --all-extras --no-hashes --no-emit-project --no-header --no-annotate -o constraints.txt
+
+$(BIN)/uv:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+
+.venv/installed-dev: EXTRAS = ,dask
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) -e '.[sample,$*$(EXTRAS)]'
+	touch $@

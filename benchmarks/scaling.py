@@ -1,0 +1,58 @@
+"""How time and memory grow with the panel, on simulated data."""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+import atsm
+from benchmarks.likelihood import CIR, VASICEK, simulated
+from benchmarks.timing import race
+
+
+def _peak(call: partial) -> int:
+    """Bytes. Numba allocates through Python's allocator, so tracemalloc sees the kernels too."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def growth() -> list[str]:
+    lines = []
+    for model, params in (("vasicek3", VASICEK), ("cir3", CIR)):
+        panels = {
+            "base": simulated(model, params),
+            "dates": simulated(model, params, dates=6660),
+            "maturities": simulated(model, params, maturities=np.arange(1, 121) / 12),
+        }
+        calls = {k: partial(atsm.likelihood(p, model).value_and_gradient, params) for k, p in panels.items()}
+        times, peaks = race(calls), {name: _peak(call) for name, call in calls.items()}
+        for name in ("dates", "maturities"):
+            slower, larger = times[name] / times["base"], peaks[name] / peaks["base"]
+            lines.append(f"{model}, ten times the {name}: {slower:.1f} x the time, {larger:.1f} x the memory")
+    return lines
+
+
+def large_fit() -> str:
+    """In a process of its own, so that the peak is this fit's."""
+    command = [sys.executable, "-c", "from benchmarks.scaling import _large_fit; _large_fit()"]
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout.strip()
+
+
+def _large_fit() -> None:
+    import resource
+
+    panel = simulated("vasicek3", VASICEK, dates=15_000, step="daily", maturities=np.arange(1.0, 31))
+    began = time.perf_counter()
+    fit = atsm.fit(panel, "vasicek3")
+    fit.summary()
+    seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    print(
+        f"{fit!r} with its summary, 15,000 dates x 30 maturities: {seconds:.0f} s, {megabytes:.0f} MB at most"
+    )

@@ -1,0 +1,105 @@
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import atsm
+from atsm.estimators.coordinates import Coordinates
+from atsm.models import built_in_models
+from atsm.models._summary import Summary
+from tests.plain import MATURITIES, generic_point, simulated_panel
+
+FAMILIES = pytest.mark.parametrize("family", built_in_models(), ids=lambda family: family.name)
+CIR1 = atsm.get_model("cir1").at({"kappa_1": 0.3, "theta_1": 0.03, "sigma_1": 0.15, "lambda_1": -0.1})
+PANEL = simulated_panel(CIR1, dates=40)
+
+
+def loglik(model, params):
+    return atsm.likelihood(PANEL, model).value(params | {"h": 3e-3})
+
+
+@FAMILIES
+def test_a_nested_model_keeps_its_likelihood_when_embedded(family):
+    params = generic_point(family)
+    assert loglik(family, family.normalise(params)) == pytest.approx(loglik(family, params), rel=1e-9)
+    for inner in family.nested():
+        params = generic_point(inner)
+        embedded = family.embed(inner, params, Summary(), np.random.default_rng(0), 0.0)
+        assert loglik(family, embedded) == pytest.approx(loglik(inner, params), rel=1e-9), inner.name
+
+
+@FAMILIES
+def test_every_point_of_the_search_is_admissible_and_maps_back(family):
+    rng, coordinates = np.random.default_rng(0), Coordinates(family.parameters)
+    for _ in range(5):
+        point = np.clip(rng.normal(size=len(coordinates.names)), coordinates.lower, coordinates.upper)
+        family.at(coordinates.params(point))
+        np.testing.assert_allclose(coordinates.point(coordinates.params(point)), point, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["vasicek3", "cir3", "vasicek3-correlated", "a0_3", "a0_3-essential"])
+def test_factors_are_reported_in_increasing_mean_reversion(name):
+    family = atsm.get_model(name)
+    prefix = {"a0_3": "kappa_{0}{0}", "a0_3-essential": "kappaq_{0}{0}"}.get(name, "kappa_{0}")
+    rates = [prefix.format(i) for i in "123"]
+    shuffled = generic_point(family) | dict(zip(rates, (0.9, 0.1, 0.4), strict=True))
+    ordered = family.normalise(shuffled)
+    assert [ordered[rate] for rate in rates] == pytest.approx([0.1, 0.4, 0.9])
+    assert loglik(family, ordered) == pytest.approx(loglik(family, shuffled), rel=1e-9)
+
+
+class Rotated(atsm.Model):
+    def __init__(self, family, matrix, shift):
+        self.family, self.change, self.parameters = family, (matrix, shift), family.parameters
+
+    def build(self, params):
+        return self.family.build(params).rotated(*self.change)
+
+    def example(self):
+        return generic_point(self.family)
+
+
+@given(
+    st.sampled_from(["vasicek3-correlated", "cir2", "cir3", "a1_3-essential", "a2_3"]), st.integers(0, 1000)
+)
+def test_a_rotation_changes_neither_yields_nor_likelihood(name, seed):
+    family, rng = atsm.get_model(name), np.random.default_rng(seed)
+    params, n = generic_point(family), family.n_factors
+    matrix = np.linalg.qr(rng.normal(size=(n, n)))[0] * rng.uniform(0.3, 3, n)
+    rotated, state = Rotated(family, matrix, 0.1 * rng.normal(size=n)), rng.uniform(0, 0.05, n)
+    turned = rotated.at(params).yields(rotated.change[1] + matrix @ state, MATURITIES)
+    np.testing.assert_allclose(turned, family.at(params).yields(state, MATURITIES), atol=1e-11)
+    assert loglik(rotated, params) == pytest.approx(loglik(family, params), rel=1e-8)
+
+
+def test_yield_factors_are_the_yields_themselves():
+    family = atsm.get_model("a1_3")
+    model, state = family.at(generic_point(family)), [3.0, 0.2, -0.4]
+    by_yields = model.yield_factors("3m,2y,10y")
+    by_yields.check()
+    np.testing.assert_allclose(np.column_stack(by_yields.loadings("3m,2y,10y")), np.eye(3, 4, 1), atol=1e-11)
+    curve = by_yields.yields(model.yields(state, "3m,2y,10y"), MATURITIES)
+    np.testing.assert_allclose(curve, model.yields(state, MATURITIES), atol=1e-12)
+
+
+def test_models_can_be_sent_to_other_processes():
+    assert pickle.loads(pickle.dumps(atsm.get_model("a1_3-essential"))).name == "a1_3-essential"
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("cir1", {"theta_1": -0.01}, "theta_1 must be at least 0"),
+        ("cir1", {"sigma_1": np.nan}, "sigma_1 must be finite"),
+        ("cir1", {"kapa_1": 0.1}, "Did you mean 'kappa_1'"),
+        ("a2_2", {"kappa_12": -50.0}, "drift of square-root factor 1 is negative at zero"),
+        ("vasicek3-correlated", {"rho_12": 0.9, "rho_13": 0.9, "rho_23": -0.9}, "correlation matrix"),
+    ],
+)
+def test_bad_parameters_are_named(name, change, message):
+    family = atsm.get_model(name)
+    for act in (family.at, lambda params: loglik(family, params)):
+        with pytest.raises(atsm.InputError, match=message):
+            act(family.example() | change)
