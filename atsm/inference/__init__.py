@@ -1,6 +1,6 @@
 """How precise a fit is, whether the data reject it, and how it ranks."""
 
-from atsm.inference._comparison import likelihood_ratio_test, rank
+from atsm.inference._comparison import likelihood_ratio_test, nested_tests, rank
 from atsm.inference._diagnose import diagnose
 from atsm.inference._errors import StandardErrors, standard_errors
 from atsm.inference._innovations import innovations
@@ -15,6 +15,7 @@ __all__ = [
     "innovations",
     "likelihood_ratio_test",
     "lm_test",
+    "nested_tests",
     "rank",
     "stability_test",
     "standard_errors",

@@ -89,6 +89,16 @@ def _cautions(restricted: Fit, general: Fit) -> Iterator[str]:
         yield f"{general.name} fits worse than the restricted model; refit it with start= that fit."
 
 
+def nested_tests(fits: Mapping[str, Fit]) -> list[dict[str, Any]]:
+    """`likelihood_ratio_test` of each fit, `restricted`, against each next larger one, `general`."""
+    pairs = [(a, b) for a in fits for b in fits if is_nested(fits[a], fits[b])]
+    return [
+        {"restricted": a, "general": b} | likelihood_ratio_test(fits[a], fits[b])
+        for a, b in pairs
+        if not any((a, between) in pairs and (between, b) in pairs for between in fits)
+    ]
+
+
 def rank(fits: Iterable[Fit] | Mapping[str, Fit], by: str = "bic") -> pd.DataFrame:
     """A row for each fit, by its key or name, best first within each `group` of comparable likelihoods.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -144,7 +144,10 @@ class StandardErrors:
             return function(dict(zip(likelihood.names, system.vector.tolist(), strict=True)))
 
         values = pd.Series(dict(named(self._fit._system)), dtype=float).dropna()
-        errors = self._delta(lambda system: np.array([named(system)[k] for k in values.index]), values.index)
+        names = list(values.index)
+        errors = pd.Series(self._delta(lambda system: np.array([*map(named(system).get, names)])), names)
+        # What depends on held parameters alone has no more of a standard error than they have.
+        errors[~(errors > 1e-9 * values.abs())] = np.nan
         if function is None:
             suffixes = tuple(f"_{i + 1}" for i in self._idle)
             errors[[name.endswith(suffixes) for name in values.index]] = np.nan
@@ -157,15 +160,14 @@ class StandardErrors:
             table.loc[name, ["lower", "upper"]] = values[name] / (1 + reach), upper
         return table
 
-    def _delta(self, function: Callable[[System], Array], names: Any) -> pd.Series:
-        centre = function(self._around.system)
+    def _delta(self, function: Callable[[System], Array]) -> Array:
+        """Each entry's standard error: NaN if it is not identified, and 0 if nothing free moves it."""
         # A quantity that stops existing within a step must not cost the others their derivatives.
         slopes = self._around.slopes(lambda system: np.nan_to_num(function(system), nan=1e300))
-        usable = (np.abs(slopes) < 1e200).all(axis=1) & np.isfinite(centre)
+        usable = (np.abs(slopes) < 1e200).all(axis=1)
         slopes[~usable] = 0.0
-        errors = np.linalg.norm(self._root @ slopes.T, axis=0)
-        known = usable & np.isfinite(self._inverse.deviations(slopes)) & (errors > 1e-9 * np.abs(centre))
-        return pd.Series(np.where(known, errors, np.nan), names)
+        usable &= np.isfinite(self._inverse.deviations(slopes))
+        return np.where(usable, np.linalg.norm(self._root @ slopes.T, axis=0), np.nan)
 
     def __repr__(self) -> str:
         return f"Standard errors ({self.description})\n{self.intervals().assign(status=self.status)}"

@@ -1,4 +1,4 @@
-"""What the data determine: the inverse of a curvature matrix where it has one, and factors that do nothing."""
+"""What the data determine: the inverse of a curvature where it has one, and factors that do nothing."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Inverse:
         self.indefinite = bool(((values < -zero) & (values / (vectors**2).sum(axis=0) < -1e-2)).any())
 
     def deviations(self, slopes: Array) -> Array:
-        """Standard errors of quantities with these derivatives (rows); infinite if a flat direction moves one."""
+        """Standard errors of quantities with these slopes (rows); infinite if a flat direction moves one."""
         variances = ((slopes @ self.root) ** 2).sum(axis=1)
         lost = ((slopes @ self._lost) ** 2).sum(axis=1) > 0.1 * variances
         return np.where(lost, np.inf, np.sqrt(variances))

@@ -17,7 +17,7 @@ def chi_square(statistic: float, df: int) -> Test:
 
 
 def score_statistic(scores: Array) -> tuple[float, int]:
-    """S' (sum of s s')^-1 S for the scores' sum S, and their rank. Regressing ones on them squares nothing."""
+    """S' (sum of s s')^-1 S for the scores' sum S, by regressing ones on them; and their rank."""
     lengths = np.linalg.norm(scores, axis=0)
     unit = scores / np.where(lengths > 0, lengths, 1.0)
     slopes, _, rank, _ = np.linalg.lstsq(unit, np.ones(len(unit)), rcond=1e-9)

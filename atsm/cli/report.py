@@ -1,0 +1,47 @@
+"""`atsm report`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from atsm._files import check_writable
+from atsm.cli import _shared as shared
+from atsm.exceptions import InputError
+
+_EXPORTS = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex"}
+
+
+def report(
+    fits: Annotated[list[Path] | None, typer.Argument(metavar="FIT.json...", help="Saved fits.")] = None,
+    forecasts: Annotated[
+        Path | None, typer.Option(metavar="FORECASTS.csv", help="What `atsm backtest` wrote.")
+    ] = None,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", help="An .html file; or .csv, .md or .tex for one fit's summary."),
+    ] = Path("report.html"),
+    title: Annotated[str, typer.Option(help="The report's heading.")] = "Term structure report",
+) -> None:
+    """Write the HTML report of saved fits, or export one fit's summary."""
+    from atsm._storage import load_fit
+    from atsm.report import write_report
+    from atsm.report._forecasts import read_forecasts
+
+    paths, suffix = fits or [], output.suffix.lower()
+    check_writable(output)
+    shared.refuse_overwriting(output, *paths, *filter(None, [forecasts]))
+    if suffix in _EXPORTS:
+        if len(paths) != 1 or forecasts:
+            raise InputError(
+                f"{output}: a {suffix} file holds the summary of exactly one fit, and no forecasts."
+            )
+        getattr(load_fit(paths[0]).summary(), _EXPORTS[suffix])(output)
+    elif suffix in (".html", ".htm"):
+        table = read_forecasts(forecasts) if forecasts else None
+        write_report(output, [load_fit(path) for path in paths], forecasts=table, title=title)
+    else:
+        raise InputError(f"{output}: the output must end in .html, {', '.join(_EXPORTS)}.")
+    print(f"Wrote {output}")

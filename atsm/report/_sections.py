@@ -1,0 +1,245 @@
+"""The body of the report: for each dataset, sections made of text, tables and figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from plotly.colors import sample_colorscale
+
+from atsm.inference import nested_tests, summarise
+from atsm.inference._tables import Table
+from atsm.panel import YieldPanel
+from atsm.report import _chart as c
+from atsm.report._answer import counted, span
+from atsm.report._chart import Chart, Spec
+from atsm.report._dataset import RANDOM_WALK, Dataset
+from atsm.report._figures import KINDS
+
+if TYPE_CHECKING:
+    from atsm._results import Fit
+
+
+class Warnings(NamedTuple):
+    texts: Sequence[str]
+
+
+class Section(NamedTuple):
+    """A heading over its blocks. Unless `folded` is None the reader can fold it, and True starts it so."""
+
+    title: str
+    blocks: list[Any]
+    folded: bool | None = None
+    aside: str = ""
+
+
+def sections(dataset: Dataset) -> list[Section]:
+    parts = {
+        "Data": _data(dataset),
+        "Changes": _changes(dataset),
+        "Model comparison": _comparison(dataset),
+        "Forecast accuracy": _accuracy(dataset),
+        "Fits": _fits(dataset),
+    }
+    return [section for title, blocks in parts.items() if (section := Section(title, list(blocks))).blocks]
+
+
+def _data(dataset: Dataset) -> Iterator[Any]:
+    panel, quality = dataset._data, dataset.quality or {}
+    if panel is not None:
+        yield (
+            f"{counted(len(panel), 'date')} from {panel.dates[0].date()} to {panel.dates[-1].date()}, "
+            f"at {' '.join(panel.labels)}; {counted(int(np.isnan(panel.yields).sum()), 'yield')} missing."
+        )
+    if quality:
+        files = ", ".join(file["name"] for file in quality.get("files", []))
+        yield f"Read from {files}: {quality.get('treatment', '').rstrip('.')}."
+        yield from quality.get("notes", [])
+    if panel is not None:
+        yield _history(panel)
+        yield Section("Yields by maturity", [_statistics(panel)], folded=True)
+    if not quality:
+        return
+    if quality.get("warnings"):
+        yield Warnings(quality["warnings"])
+    findings, total = quality.get("findings", []), sum(quality.get("finding_counts", {}).values())
+    if findings:
+        rows = [[x["check"], x["tenor"] or "", x["message"]] for x in findings]
+        note = f"{len(rows)} of {total} are listed." if total > len(rows) else ""
+        table = Table("", {"check": "", "tenor": "", "finding": ""}, rows, note)
+        yield Section("Quality findings", [table], len(rows) > 8, str(max(total, len(rows))))
+    else:
+        yield "The quality checks found nothing."
+    if failed := quality.get("failed_dates"):
+        rows = [
+            [str(x[name] if x[name] is not None else "") for name in ("date", "tenor", "quote")]
+            for x in failed
+        ]
+        table = Table("", {"date": "", "tenor": "", "quote": ""}, rows)
+        yield Section("Dates that could not be bootstrapped", [table], len(rows) > 8, str(len(rows)))
+
+
+def _history(panel: YieldPanel) -> Spec:
+    rows, columns = c.drawn_rows(panel), c.spread(len(panel.labels), 12)
+    x, colours = c.days(panel.dates[rows]), sample_colorscale("Viridis", np.linspace(0, 0.85, len(columns)))
+    traces = [
+        c.line(x, c.percent(panel.yields[rows, i]), panel.labels[i], colour, width=1.1)
+        for i, colour in zip(columns, colours, strict=True)
+    ]
+    some = f", {len(columns)} of {len(panel.labels)} maturities" * (len(columns) < len(panel.labels))
+    return (
+        Chart(f"Zero yields{some}{c.thinning(panel)}", panel.simulated).pane(traces, y=c.in_percent()).spec()
+    )
+
+
+def _statistics(panel: YieldPanel) -> Table:
+    rows = [
+        [name, x.count(), x.mean(), x.std(), x.min(), x.max(), 100 * x.diff().std()]
+        for name, x in (100 * panel.to_frame()).items()
+    ]
+    columns = {"maturity": "", "dates": "d"} | dict.fromkeys(("mean %", "std %", "min %", "max %"), ".2f")
+    return Table("", columns | {"std of changes, bp": ".1f"}, rows)
+
+
+def _changes(dataset: Dataset) -> Iterator[Any]:
+    if dataset.changes:
+        rows = [[x.get("fit") or "", x["kind"], x["message"]] for x in dataset.changes]
+        yield Table("Since the previous estimate", {"fit": "", "kind": "", "change": ""}, rows)
+    elif any(dataset.moves.values()):
+        yield "Nothing has changed much since the previous estimate; each fit lists its parameters' moves."
+
+
+def _comparison(dataset: Dataset) -> Iterator[Any]:
+    columns = {"rank": "d", "fit": "", "log-likelihood": ".2f", "parameters": "d", "AIC": ".1f", "BIC": ".1f"}
+    columns |= {"BIC behind": ".1f", "RMSE bp": ".1f", "LM test p": "p", "converged": "", "in domain": ""}
+    for group in dataset._groups:
+        rows = []
+        for key, x in group.iterrows():
+            p_value = (dataset._checks[key]["lm_test"] or {}).get("p_value")
+            numbers = x[["loglik", "n_parameters", "aic", "bic", "behind", "rmse_bp"]]
+            rows.append([x["rank"], key, *numbers, p_value, bool(x["converged"]), bool(x["respects_domain"])])
+        yield Table(f"Ranked by BIC: {group['group'].iloc[0]}", columns, rows)
+    if len(dataset._groups) > 1:
+        yield "Likelihoods in different tables are densities of different things, and cannot be compared."
+    if dataset.failed:
+        yield Table("Failed fits", {"fit": "", "cause": ""}, list(dataset.failed.items()))
+    if len(dataset.fits) > 1:
+        yield _pricing(dataset)
+    if tests := nested_tests(dataset.fits):
+        notes = list(dict.fromkeys(text for test in tests for text in test["warnings"]))
+        rows = [
+            [
+                *(test[name] for name in ("restricted", "general", "statistic", "df", "p_value")),
+                ", ".join(str(1 + notes.index(text)) for text in test["warnings"]),
+            ]
+            for test in tests
+        ]
+        headings = {
+            "restricted": "",
+            "general": "",
+            "statistic": ".1f",
+            "df": "d",
+            "p-value": "p",
+            "notes": "",
+        }
+        table = Table("", headings, rows, " ".join(f"({i + 1}) {text}" for i, text in enumerate(notes)))
+        yield Section("Likelihood-ratio tests of nested fits", [table], True, str(len(rows)))
+
+
+def _pricing(dataset: Dataset) -> Spec:
+    traces, order = [], _order(dataset)
+    for key in (key for group in dataset._groups for key in group.index):
+        errors = dataset._checks[key]["pricing_errors"]
+        labels = [name for name in dataset.fits[key].panel.labels if name in errors]
+        rmse = c.scaled([errors[name]["rmse_bp"] for name in labels], 1, 1)
+        traces.append(c.points(labels, rmse, key, order.index(key), mode="lines+markers"))
+    chart = Chart("Pricing errors in sample", dataset._simulated, max(380, 130 + 20 * len(traces)))
+    x = c.by_label(dataset._data.labels if dataset._data else [])
+    return chart.pane(traces, x=x, y=c.titled("RMSE, basis points", rangemode="tozero")).spec()
+
+
+def _order(dataset: Dataset) -> list[str]:
+    """A model has one colour and shape throughout."""
+    forecasters = [] if dataset._scores is None else dataset._scores[1]["model"].tolist()
+    return [name for name in dict.fromkeys([*dataset.fits, *forecasters]) if name != RANDOM_WALK]
+
+
+def _accuracy(dataset: Dataset) -> Iterator[Any]:
+    if dataset._scores is None:
+        return
+    each, pooled = dataset._scores
+    yield (
+        "Each forecast used only what was known at its origin. A ratio below 1 beats the random walk; "
+        "p is that of the Diebold-Mariano test of equal squared errors."
+    )
+    horizons, order = sorted(pooled["horizon"].unique()), _order(dataset)
+    rivals = each[each["model"] != RANDOM_WALK]
+    if len(rivals):
+        height = max(380, 130 + 20 * rivals["model"].nunique())
+        chart = Chart("RMSE as a ratio to the random walk's", dataset._simulated, height)
+        for k in c.spread(len(horizons), 4):
+            traces = [
+                c.points(
+                    x["maturity"].map(c.label).tolist(), c.scaled(x["ratio"], 1), name, order.index(name)
+                )
+                | {"mode": "lines+markers"}
+                for name, x in rivals[rivals["horizon"] == horizons[k]].groupby("model", sort=False)
+            ]
+            x_axis = c.by_label(list(each["maturity"].unique()))
+            chart.pane(traces, f"{span(horizons[k], dataset._data)} ahead", x_axis, {"type": "log"}, rule=1)
+        yield chart.spec()
+    for horizon in horizons:
+        title = f"{span(horizon, dataset._data)} ahead"
+        ranked = pooled[pooled["horizon"] == horizon].sort_values("ratio", kind="stable")
+        yield _score_table(f"{title}, all maturities", ranked)
+        yield Section(f"{title}, by maturity", [_score_table("", each[each["horizon"] == horizon])], True)
+
+
+def _score_table(title: str, scores: pd.DataFrame) -> Table:
+    fields = {
+        "model": ("model", "", 1),
+        "maturity": ("maturity", "", 1),
+        "n": ("forecasts", "d", 1),
+        "missed": ("not made", "d", 1),
+        "bias": ("bias bp", ".1f", 1e4),
+        "rmse": ("RMSE bp", ".1f", 1e4),
+        "ratio": ("ratio", ".3f", 1),
+        "p_value": ("p", "p", 1),
+        "coverage": ("in 90% interval", ".0%", 1),
+        "crps": ("CRPS bp", ".1f", 1e4),
+    }
+    used = [name for name in fields if name in scores and scores[name].notna().any()]
+    used = [name for name in used if name != "missed" or scores[name].any()]
+    columns = [[value * fields[name][2] for value in scores[name]] for name in used]
+    return Table(title, {fields[name][0]: fields[name][1] for name in used}, list(zip(*columns, strict=True)))
+
+
+def _fits(dataset: Dataset) -> Iterator[Section]:
+    for place, key in enumerate(key for group in dataset._groups for key in group.index):
+        fit, checks = dataset.fits[key], dataset._checks[key]
+        aside = f"RMSE {checks['rmse_bp']:.1f} bp" + f", {counted(len(fit.warnings), 'warning')}" * bool(
+            fit.warnings
+        )
+        yield Section(key, list(fit_blocks(fit, checks, dataset.moves.get(key, ()))), place > 0, aside)
+
+
+def fit_blocks(fit: Fit, checks: dict[str, Any], moves: Sequence[Mapping[str, Any]] = ()) -> Iterator[Any]:
+    summary = summarise(fit, diagnostics=checks)
+    if summary.warnings:
+        yield Warnings(summary.warnings)
+    yield f"{summary.title}. {'. '.join(summary._facts())}."
+    tables = dict(summary._tables)
+    if moves:
+        columns = {"parameter": "", "previous": ".5g", "current": ".5g", "move in standard errors": ".2f"}
+        rows = [[move.get(name) for name in ("parameter", "previous", "current", "move")] for move in moves]
+        tables["moves"] = Table("Since the previous estimate", columns, rows)
+    for name in (
+        *("estimates", "moves", "derived", "optima", "curves", "yields", "factors", "square_root_factors"),
+        *("errors", "error-map", "pricing_errors", "tests", "innovations", "term-premium", "forecast"),
+    ):
+        if name in KINDS:
+            yield KINDS[name](fit)
+        elif name in tables:
+            yield tables[name]
