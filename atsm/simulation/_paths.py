@@ -45,15 +45,6 @@ class Paths:
     discounts: Array | None
 
 
-def _walk(sampler: Sampler, current: Array, steps: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    states, integrals = np.empty((len(current), len(steps), current.shape[1])), []
-    for t, dt in enumerate(steps.tolist()):
-        current, integral = sampler.step(current, dt, rng)
-        states[:, t] = current
-        integrals.append(integral)
-    return states, np.cumsum(integrals, axis=0).T
-
-
 def simulate_paths(
     model: AffineModel,
     times: Any,
@@ -77,8 +68,8 @@ def simulate_paths(
         raise InputError("times must be years from now, zero or more, and increase.")
     sampler, rng = Sampler(model, measure, integral=discounts, max_step=max_step), _generator(seed)
     first = Sampler(model).start(state, whole("paths", paths, 1), rng)
-    states, integrals = _walk(sampler, first, np.diff(times, prepend=0.0), rng)
-    return Paths(times, states, np.exp(-integrals) if discounts else None)
+    states, integrals = sampler.walk(first, np.diff(times, prepend=0.0).tolist(), rng)
+    return Paths(times, states, np.exp(-integrals[..., 0]) if discounts else None)
 
 
 def _calendar(dates: Any, step: str, start: Any) -> pd.DatetimeIndex:
@@ -126,14 +117,14 @@ class PanelLaw:
         self.params = complete([*self.model.parameters, *self.errors.parameters], given, self.model.name)
         self.affine = self.model.at({name: self.params[name] for name in own})
         self.blank = YieldPanel(calendar, years, np.zeros((len(calendar), len(years))))
-        self._steps, self._loadings = np.append(0.0, self.blank.steps(dt)), self.affine.loadings(years)
+        self._steps, self._loadings = [0.0, *self.blank.steps(dt).tolist()], self.affine.loadings(years)
         self._noise = matrix_root(self.errors.covariance(self.params))
         self._state, self._actual, self._sampler = state, Sampler(self.affine), Sampler(self.affine, measure)
 
     def draw(self, seed: Seed) -> tuple[YieldPanel, Array]:
         """A panel, and the factors behind it."""
         rng, (intercepts, loadings) = _generator(seed), self._loadings
-        states = _walk(self._sampler, self._actual.start(self._state, 1, rng), self._steps, rng)[0][0]
+        states = self._sampler.walk(self._actual.start(self._state, 1, rng), self._steps, rng)[0][0]
         yields = intercepts + states @ loadings.T + rng.standard_normal(self.blank.yields.shape) @ self._noise
         name = f"simulated {self.model.name}"
         return YieldPanel(self.blank.dates, self.blank.maturities, yields, name, simulated=True), states

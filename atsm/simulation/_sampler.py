@@ -28,6 +28,7 @@ MEASURES = ("actual", "risk-neutral")
 # A short step is about a week, or a tenth of the fastest factor's time scale, down to four hours.
 _LONGEST_STEP, _SHORTEST_STEP, _REVERSION_PER_STEP = 1 / 48, 1 / 2000, 0.1
 _BURN_IN_STEPS = 200
+_EXPLODES = "The simulated factors overflow: the model explodes over this horizon."
 
 
 def square_root_draw(centre: Array, shape: float, scale: float, rng: np.random.Generator) -> Array:
@@ -36,7 +37,7 @@ def square_root_draw(centre: Array, shape: float, scale: float, rng: np.random.G
         shifted = np.sqrt(centre) + math.sqrt(scale / 2) * rng.standard_normal(len(centre))
         return shifted**2 + scale * rng.standard_gamma(shape - 0.5, len(centre))
     # Beyond this NumPy cannot draw the count, and the shape changes the result by less than 1e-12.
-    huge = centre > 1e12 * scale
+    huge = ~(centre <= 1e12 * scale)
     draws = scale * rng.standard_gamma(shape + rng.poisson(np.where(huge, 0.0, centre) / scale))
     if huge.any():
         draws[huge] = square_root_draw(centre[huge], 0.5, scale, rng)
@@ -118,7 +119,10 @@ class Sampler:
         """`state` (one, or one for each path) as (paths, factors); if None, draws of the stationary law."""
         if state is None:
             return Sampler(self._model)._stationary(paths, rng)
-        n, state = self._model.n_factors, np.atleast_1d(np.asarray(state, dtype=float))
+        try:
+            n, state = self._model.n_factors, np.atleast_1d(np.asarray(state, dtype=float))
+        except (TypeError, ValueError):
+            raise InputError(f"The state must be numbers, not {state!r}.") from None
         if state.shape not in ((n,), (paths, n)):
             raise InputError(f"The state has shape {state.shape}, but ({n},) or ({paths}, {n}) is needed.")
         if not np.isfinite(state).all():
@@ -131,18 +135,30 @@ class Sampler:
 
     def step(self, states: Array, dt: float, rng: np.random.Generator) -> tuple[Array, Array]:
         """The states `dt` years on, and the short rate's integral over the step (empty unless asked for)."""
-        if not 0 <= dt < math.inf:
-            raise InputError(f"A time step must be zero or more years, not {dt}.")
+        moved, integral = self.walk(states, [dt], rng)
+        return moved[:, 0], integral.ravel()
+
+    def walk(self, states: Array, steps: list[float], rng: np.random.Generator) -> tuple[Array, Array]:
+        """After each step: the states (paths, steps, factors), and the integral so far on a last axis."""
         n = self._model.n_factors
-        z = np.zeros((len(states), len(self._drift)))
+        z, path = (
+            np.zeros((len(states), len(self._drift))),
+            np.empty((len(states), len(steps), len(self._drift))),
+        )
         z[:, :n] = states @ self._matrix.T + self._shift
         np.maximum(z[:, : self._m], 0.0, out=z[:, : self._m])
-        count = max(1, math.ceil(dt / self._max_step - 1e-9))
-        for _ in range(count if dt else 0):
-            z = self._advance(z, self._prepared(dt / count), rng)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for t, dt in enumerate(steps):
+                if not 0 <= dt < math.inf:
+                    raise InputError(f"A time step must be zero or more years, not {dt}.")
+                count = max(1, math.ceil(dt / self._max_step - 1e-9))
+                for _ in range(count if dt else 0):
+                    z = self._advance(z, self._prepared(dt / count), rng)
+                path[:, t] = z
         if not np.isfinite(z).all():
-            raise ModelError("The simulated factors overflow: the model explodes over this horizon.")
-        return (z[:, :n] - self._shift) @ self._inverse.T, z[:, n:].ravel()
+            raise ModelError(_EXPLODES)
+        path[..., :n] -= self._shift
+        return path[..., :n] @ self._inverse.T, path[..., n:]
 
     def _prepared(self, dt: float) -> _Step:
         # Differences of evenly spaced times vary in their last bits.
@@ -154,7 +170,7 @@ class Sampler:
             spread = _flow(np.kron(free, eye) + np.kron(eye, free), dt)[1]
             covariances = [(spread @ shocks.ravel()).reshape(free.shape) for shocks in self._shocks]
             if not np.isfinite(spread).all():
-                raise ModelError(f"The factors overflow within {dt:g} years: the model explodes.")
+                raise ModelError(_EXPLODES)
             self._steps[dt] = _Step(
                 area @ self._drift,
                 slope.T,

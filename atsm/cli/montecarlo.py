@@ -1,0 +1,72 @@
+"""`atsm montecarlo`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from atsm._files import to_json
+from atsm.cli import _shared as shared
+from atsm.exceptions import InputError
+
+
+def montecarlo(
+    design: Annotated[
+        Path | None, typer.Argument(metavar="[DESIGN.yaml]", help="The study; options override its keys.")
+    ] = None,
+    model: Annotated[str | None, typer.Option(help="A name from `atsm models`, or a YAML file.")] = None,
+    at: shared.At = None,
+    dates: Annotated[int | None, typer.Option(help="The dates in each panel (240).")] = None,
+    step: Annotated[str | None, typer.Option(help="monthly (the default), weekly or daily.")] = None,
+    maturities: shared.Maturities = None,
+    state: Annotated[
+        str | None, typer.Option(metavar="0.03,0.01", help="The first factors; by default a stationary draw.")
+    ] = None,
+    estimator: Annotated[
+        list[str] | None, typer.Option(help="Repeat it to compare estimators (kalman).")
+    ] = None,
+    errors: Annotated[
+        str | None, typer.Option(help="The error model to fit; by default the true one.")
+    ] = None,
+    replications: Annotated[int | None, typer.Option(help="The number of panels (500).")] = None,
+    starts: Annotated[int | None, typer.Option(help="The number of fresh starting points of a fit.")] = None,
+    start_at_truth: Annotated[
+        bool, typer.Option("--start-at-truth", help="Start at the true values.")
+    ] = False,
+    seed: Annotated[int | None, typer.Option(help="Seed of the random numbers (0).")] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes; by default one a core.")
+    ] = None,
+    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FOLDER", help="Keep the study here, and resume it."),
+    ] = None,
+    json: shared.Json = False,
+) -> None:
+    """Estimate many simulated panels: bias, spread, coverage and the size of the LM test."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from atsm.simulation._design import read_design, settle
+    from atsm.simulation._monte_carlo import run
+
+    given: dict[str, Any] = {
+        "model": model, "params": shared.load_params(at) if at else None, "dates": dates, "step": step,
+        "maturities": maturities, "state": state, "estimators": estimator or None,
+        "errors": errors, "replications": replications, "starts": starts, "seed": seed,
+        "start_at_truth": start_at_truth or None,
+    }  # fmt: skip
+    settings = (read_design(design) if design else {}) | {k: v for k, v in given.items() if v is not None}
+    if "model" not in settings:
+        raise InputError("A study needs --model, or a design file with the key model.")
+    with shared.naming(design):
+        settled = settle(settings)
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task("Estimating")
+        study = run(settled, output, workers, dask, lambda done, n: bar.update(task, completed=done, total=n))
+    print(to_json(study.to_dict(), sort_keys=False) if json else f"{study}\n", end="")
+    if study.estimates.empty:
+        print("atsm: every fit of the study failed.", file=sys.stderr)
+        raise typer.Exit(1)
