@@ -113,7 +113,9 @@ def _check_sample(likelihood: Likelihood) -> None:
     panel = likelihood.panel
     seen = ~np.isnan(panel.yields)
     if empty := [
-        label for label, any_seen in zip(panel.labels, seen.any(axis=0), strict=True) if not any_seen
+        label
+        for label, any_seen in zip(panel.labels, np.ravel(seen.any(axis=0)), strict=True)
+        if not any_seen
     ]:
         raise InputError(
             f"The panel has no {', '.join(empty)} yield on any date; select the other maturities."
@@ -143,8 +145,9 @@ def _best(optima: Optima) -> Optimum:
         likelihood = optima.likelihood
         raise ModelError(
             likelihood.failure
-            or f"The {likelihood.name} likelihood of {likelihood.model.name} is not finite at any starting point: "
-            "check that fixed values leave the model stationary and admissible, with errors that are not zero."
+            or f"The {likelihood.name} likelihood of {likelihood.model.name} is not finite at any "
+            "starting point: "
+            "fixed values must leave the model stationary and admissible, with errors above zero."
         )
     return optima.ranked()[0]
 

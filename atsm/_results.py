@@ -206,4 +206,5 @@ class Fit:
 
     def __repr__(self) -> str:
         state = "given parameters" if not self.optima else "converged" if self.converged else "NOT converged"
-        return f"<Fit {self.name}{' on simulated data' * self.panel.simulated}: loglik {self.loglik:.3f}, {state}>"
+        data = " on simulated data" * self.panel.simulated
+        return f"<Fit {self.name}{data}: loglik {self.loglik:.3f}, {state}>"

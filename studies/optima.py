@@ -45,7 +45,7 @@ def panels(folder: Path) -> dict[str, atsm.YieldPanel]:
 
 
 def random_starts(likelihood: Likelihood, count: int) -> list[tuple[float, bool]]:
-    """Each optimum's log-likelihood, and whether it respects its domain. Draws are wider than the default's."""
+    """Each optimum's log-likelihood and whether it respects its domain, from unusually wide draws."""
     rng = np.random.default_rng(2026)
     optima, search = (
         Optima(likelihood, Coordinates(likelihood.parameters)),

@@ -25,7 +25,8 @@ print(len(recorder.buffer))
 """
 KERNELS = {
     "inner": "from atsm._jit import kernel\n@kernel\ndef one():\n    return {value}\n",
-    "outer": "from atsm._jit import kernel\nfrom atsm.inner import one\n@kernel\ndef two():\n    return 2 * one()\n",
+    "outer": "from atsm._jit import kernel\nfrom atsm.inner import one\n"
+    "@kernel\ndef two():\n    return 2 * one()\n",
 }
 CALL = "from atsm.outer import two; print(two(), sum(two.stats.cache_hits.values()))"
 

@@ -35,7 +35,7 @@ class Choice(NamedTuple):
     def on(self, panel: YieldPanel) -> Likelihood:
         if not isinstance(panel, YieldPanel):
             raise InputError(
-                f"Expected a YieldPanel, not {type(panel).__name__}: use atsm.read_panel or YieldPanel.from_frame."
+                f"Expected a YieldPanel, not {type(panel).__name__}: see atsm.read_panel and from_frame."
             )
         return self.estimator(panel, self.model, self.errors, self.options)
 

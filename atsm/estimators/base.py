@@ -76,7 +76,7 @@ class Likelihood:
         self.n_factors, self.square_root = self._builder.n_factors, self._builder.square_root
         self.system = self._builder.build
         self._known = frozenset(self.names)
-        self._defaults = [(p.name, p.fixed) for p in self.parameters]
+        self._defaults: list[tuple[str, Any]] = [(p.name, p.fixed) for p in self.parameters]
 
     def value(self, params: Params) -> float:
         """The log-likelihood. Raises `ModelError` where the model has no meaning."""

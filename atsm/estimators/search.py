@@ -129,11 +129,8 @@ class Search:
                     same = widened(
                         best[0], np.sqrt(np.diag(inner.likelihood.errors.covariance(best[0].params)))
                     )
-                    yield (
-                        best[0].loglik,
-                        same,
-                        [widened(o, error_sizes(inner.likelihood, o.params)) for o in best],
-                    )
+                    starts = [widened(o, error_sizes(inner.likelihood, o.params)) for o in best]
+                    yield _Nested(best[0].loglik, same, starts, False)
         for smaller in model.nested():
             inner = self._nested(smaller, type(errors), {})
             added = inner.likelihood.n_factors < likelihood.n_factors

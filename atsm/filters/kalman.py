@@ -102,8 +102,8 @@ def run_filter(shape: Any, calendar: Any, y: Any, design: Any, mean: Any, cov: A
 
 @kernel(_nrt=False)
 def _backward(
-    shape: Any, calendar: Any, design: Any, mean: Any, cov: Any, floor: Any, means: Any, gains: Any, slot: Any,
-    y_bar: Any, smooth: Any, design_bar: Any, mean_bar: Any, cov_bar: Any,
+    shape: Any, calendar: Any, design: Any, mean: Any, cov: Any, floor: Any, means: Any, gains: Any,
+    slot: Any, y_bar: Any, smooth: Any, design_bar: Any, mean_bar: Any, cov_bar: Any,
 ) -> None:  # fmt: skip
     """r and M are the derivatives of all later terms by the filtered mean and covariance."""
     n = len(shape)

@@ -11,14 +11,16 @@ from functools import reduce
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, lower_builtin, lower_getattr, models, register_model, type_callable
+from numba.extending import lower_builtin, lower_getattr, models, register_model, type_callable
 
 _DOUBLE = ir.DoubleType()
 _FUSE = ("contract",)
 Grid = list[list[Any]]
+# Numba's own annotations for it describe the compile-time signature, not the one that kernels call.
+intrinsic: Any = extending.intrinsic
 
 
 class Small(types.Type):

@@ -27,7 +27,7 @@ _NAME = re.compile(r"-?[^\W\d]\w*")
 
 
 class _Strict(yaml.BaseLoader):
-    """Reads every value as text, so that `1e-3` is a number and `n` or `on` a name; refuses a repeated key."""
+    """Reads all values as text, so that `1e-3` is a number and `on` a name. Refuses a repeated key."""
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         keys = [key.value for key, _ in node.value]
@@ -144,7 +144,7 @@ class FileModel(Model):
         return AffineModel.from_prices_of_risk(**arrays)
 
     def draw(self, summary: Summary, rng: np.random.Generator, spread: float) -> dict[str, float]:
-        """Each factor gets a share of the short rate's level and volatility, in the units the file implies."""
+        """Each factor gets a share of the short rate's level and volatility, in the file's units."""
         kappas = spread_mean_reversions(self.n, rng, spread)
         kappas = rng.permutation(kappas) if spread else kappas
         rate, suggested = max(summary.short, 0.005) / self.n, {p.name: p for p in self.parameters}
