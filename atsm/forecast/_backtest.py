@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,12 +17,12 @@ from atsm._files import PathLike, write_text
 from atsm._parallel import completed
 from atsm.estimators import check
 from atsm.estimators.coordinates import Coordinates
-from atsm.exceptions import InputError
+from atsm.exceptions import InputError, unknown
 from atsm.forecast import _scores
 from atsm.forecast._benchmarks import BENCHMARKS
 from atsm.forecast._options import BacktestOptions, settle
 from atsm.forecast._walk import REFIT_COLUMNS, Plan, walk_benchmark, walk_model
-from atsm.models._registry import ModelLike
+from atsm.models._registry import ModelLike, get_model
 from atsm.models.base import Model
 from atsm.panel import YieldPanel, _date
 
@@ -100,6 +102,16 @@ def _plan(panel: YieldPanel, first_target: Any, options: BacktestOptions, names:
     return Plan(panel, first, options)
 
 
+def _family(model: Any) -> str | Model:
+    """A benchmark's name, or an affine family."""
+    if isinstance(model, str):
+        if model.lower() in BENCHMARKS:
+            return model.lower()
+        if get_close_matches(model, BENCHMARKS, cutoff=0.7) and not Path(model).is_file():
+            raise unknown("benchmark", model, BENCHMARKS)
+    return get_model(model)
+
+
 def _walk(job: tuple[Plan, str, str | Model, dict[str, Any]]) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
     plan, name, model, arguments = job
     if isinstance(model, str):
@@ -150,9 +162,7 @@ def backtest(
     )
     if not listed:
         raise InputError("Name at least one model to backtest.")
-    families = [
-        model if model in BENCHMARKS else check(model, estimator, errors, **options).model for model in listed
-    ]
+    families = [_family(model) for model in listed]
     labels = [model if isinstance(model, str) else model.name for model in families]
     labels = labels if names is None else list(names)
     if len(set(labels)) != len(labels) or len(labels) != len(families):
@@ -164,7 +174,7 @@ def backtest(
     plan = _plan(panel, first_target, chosen, families)
     for family in families:
         if not isinstance(family, str):
-            # A mistake in the request is the user's to hear of now, and no failure of an estimation.
+            # A mistake in the request must be refused now, and not be counted as a failed estimation.
             likelihood = check(family, estimator, errors, **options).on(plan.known(plan.origins[0]))
             Coordinates(likelihood.parameters, fixed or {})
     arguments = {

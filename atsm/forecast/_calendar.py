@@ -36,7 +36,7 @@ def future(panel: YieldPanel, count: int, dt: float | None = None) -> tuple[pd.D
         raise InputError("A panel of one date does not say how far apart dates are.")
     usual = np.quantile(panel.steps()[-_RECENT:], 0.5, method="lower")
     days = max(1, round(365.25 * usual))
-    weekdays = days == 1 and panel.dates[-_RECENT:].dayofweek.max() < 5
+    weekdays = days == 1 and panel.dates[-_RECENT:].day_of_week.max() < 5
     months = round(12 * usual) if panel.is_monthly else 0
     dates, years = dates_after(panel.dates[-1], count, months=months, days=days, weekdays=weekdays)
     return dates, years if dt is None else dt * np.arange(1, count + 1)

@@ -66,7 +66,8 @@ class Forecaster:
 
     def predict(self, known: YieldPanel, horizons: Sequence[int], carries: Sequence[str]) -> list[Law]:
         """For each way to carry the pricing error, the yields (horizons, maturities) after `known`."""
-        likelihood = self._choice.on(known.select(maturities=self.fit.panel.labels))
+        own = self.fit.panel.labels
+        likelihood = self._choice.on(known if known.labels == own else known.select(maturities=own))
         factors = likelihood.factors(likelihood.system(likelihood.vector(self.fit.params)))
         state, cov, ahead = factors.filtered[-1], factors.filtered_cov[-1], np.array(horizons)
         years = future(known, ahead.max(), likelihood.options.dt)[1][ahead - 1]
@@ -77,7 +78,9 @@ class Forecaster:
         exposure = np.array([loadings @ move.slope for move in moves])
         third = self._third_cumulant(inside, cov, years)
 
-        observed = known.to_frame().reindex(columns=self.labels).to_numpy()
+        absent = np.full(len(known), np.nan)
+        columns = dict(zip(known.labels, known.yields.T, strict=True))
+        observed = np.column_stack([columns.get(label, absent) for label in self.labels])
         errors = observed - self.intercepts - factors.filtered @ loadings.T
         fading, laws = _persistence(errors) ** ahead[:, None], []
         for carry in carries:
