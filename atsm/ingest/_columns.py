@@ -60,10 +60,12 @@ def choose_columns(table: Table, options: IngestOptions, warnings: list[str]) ->
     place, meanings = table.grid.place, _identify(table, options)
     usable = {i: meaning for i, meaning in meanings.items() if meaning.tenor}
     if not usable:
+        if others := {meaning.kind for meaning in meanings.values() if meaning.publisher}:
+            raise InputError(f"{place}: holds {others.pop()} values, not zero, par, swap or OIS rates.")
         headings = listed([repr(name[:40]) for name in table.headings if name]) or "there are none"
         raise InputError(
             f"{place}: no heading is a tenor ({headings}); say what each column holds, "
-            "as in --column 'NAME=10y'."
+            "as in --column 'NAME=10y'." + " If they look garbled, set --encoding." * (not headings.isascii())
         )
     unknown = [
         repr(table.headings[i][:40])

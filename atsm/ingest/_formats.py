@@ -131,7 +131,17 @@ def _sheets(path: Path, raw: bytes, wanted: str | None) -> Iterator[Grid]:
             rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
             texts = ([_cell_text(cell) for cell in row] for row in rows)
             yield Grid.from_rows(f"{path}, sheet {name!r}", enumerate(texts, 1), sheet=name)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OverflowError) as error:
+    except InputError:
+        raise
+    except (
+        ValueError,
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        OverflowError,
+    ) as error:
         raise InputError(f"{path}: is not a readable workbook: {error}.") from None
 
 

@@ -162,7 +162,7 @@ def _upright(grid: Grid) -> tuple[Grid, list[str]]:
         return grid, []
     check_size(grid.place, len(grid.lines), _MAX_SERIES, "series")
     texts, end = [" ".join(cells) for cells in head[:date_row]], len(grid.lines)
-    while end > date_row + 2 and is_footnote(cells := grid.row(end - 1)):
+    while end > date_row + 2 and is_footnote(cells := grid.row(end - 1), across + 1):
         texts.append(" ".join(cells))
         end -= 1
     widths = grid.widths[date_row + 1 : end]

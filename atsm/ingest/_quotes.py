@@ -81,7 +81,8 @@ def join(parts: list[Quotes], places: list[str]) -> Quotes:
             t, i = clashes[0]
             raise InputError(
                 f"{places[number]}: the {part.labels[i]} rate of {part.dates[t]} is "
-                f"{100 * part.rates[t, i]:.10g}%, but {100 * before[t, i]:.10g}% in {places[source[block][t, i]]}."
+                f"{100 * part.rates[t, i]:.10g}%, but {100 * before[t, i]:.10g}% "
+                f"in {places[source[block][t, i]]}."
             )
         source[block] = np.where(np.isnan(before), number, source[block])
         rates[block] = np.where(np.isnan(before), part.rates, before)
@@ -99,7 +100,7 @@ def without_empty_dates(quotes: Quotes) -> Quotes:
 
 def sampled(quotes: Quotes, sample: str, notes: list[str]) -> Quotes:
     if sample == "wednesday":
-        keep = pd.DatetimeIndex(quotes.dates).weekday == 2
+        keep = pd.DatetimeIndex(quotes.dates).day_of_week == 2
         if quotes.step > 8 or not keep.any():
             raise InputError(
                 f"--sample wednesday needs daily data or Wednesdays, but the dates are {quotes.frequency}."

@@ -16,11 +16,12 @@ from atsm.exceptions import InputError
 from atsm.ingest import _quality
 from atsm.ingest._conventions import CONVENTIONS, Kind
 from atsm.ingest._curves import FailedDate, bootstrap
+from atsm.ingest._dates import Dates
 from atsm.ingest._file import File, read_file
 from atsm.ingest._options import IngestOptions, parse_options
 from atsm.ingest._quotes import Quotes, join, listed, sampled, without_empty_dates
 from atsm.ingest._result import DataWarning, FileRead, Ingested
-from atsm.panel import Array, YieldPanel, parse_maturities
+from atsm.panel import Array, YieldPanel, maturity_label, parse_maturities
 
 Paths = PathLike | Iterable[PathLike]
 
@@ -164,7 +165,7 @@ def _checked(
 
 def _zero_yields(
     quotes: Quotes, convention: str | None, options: IngestOptions, progress: bool, warnings: list[str]
-) -> tuple[Any, Array, Array, list[FailedDate]]:
+) -> tuple[Dates, Array, Array, list[FailedDate]]:
     if convention is None:
         return quotes.dates, quotes.tenors, quotes.rates, []
     maturities = parse_maturities(options.maturities) if options.maturities else np.unique(quotes.tenors)
@@ -176,6 +177,18 @@ def _zero_yields(
         warnings.append(f"Dates left out because no curve fits their quotes: {listed(failed)}.")
     keep = ~np.isin(quotes.dates, np.array([failure.date for failure in failed], dtype="M8[D]"))
     return quotes.dates[keep], maturities, yields[keep], failed
+
+
+def _panel(
+    files: list[File], convention: str | None, dates: Dates, maturities: Array, yields: Array
+) -> YieldPanel:
+    name = convention if convention and len(files) > 1 else files[0].path.stem
+    if len(files) == 1 and (stamp := files[0].stamp):
+        name = str(stamp.get("name") or name)
+        # A label such as 3.6m gives back its maturity only to the last few bits.
+        written = {maturity_label(years): years for years in stamp.get("maturities", [])}
+        maturities = np.array([written.get(maturity_label(years), years) for years in maturities])
+    return YieldPanel(dates, maturities, yields, name, any(file.simulated for file in files))
 
 
 def ingest(paths: Paths, options: IngestOptions | None = None, *, progress: bool = False) -> Ingested:
@@ -214,12 +227,7 @@ def ingest(paths: Paths, options: IngestOptions | None = None, *, progress: bool
         dates, maturities, yields, failed = _zero_yields(quotes, convention, options, progress, warnings)
     except InputError as error:
         raise InputError(f"{listed(names, most=3)}: {error}") from None
-    name = (
-        str((files[0].stamp or {}).get("name") or names[0].stem)
-        if len(files) == 1
-        else convention or names[0].stem
-    )
-    panel = YieldPanel(dates, maturities, yields, name, any(file.simulated for file in files))
+    panel = _panel(files, convention, dates, maturities, yields)
     # Folders differ from one machine to the next, and the account is kept under version control.
     for path in names:
         warnings = [

@@ -19,9 +19,11 @@ _SUMMARY = re.compile(
 _HEADING_ROW = re.compile(r"months|years|days|multiplier", re.IGNORECASE)
 
 
-def is_footnote(cells: list[str]) -> bool:
-    others = [cell for cell in cells[1:] if cell]
-    return 2 * sum(looks_like_number(cell) or is_missing(cell) for cell in others) < max(len(others), 1)
+def is_footnote(cells: list[str], width: int) -> bool:
+    """Whether a last row is text, in a transposed table of this width."""
+    numbers = sum(map(looks_like_number, cells[1:]))
+    is_series = named_tenor(cells[0]) or looks_like_number(cells[0])
+    return numbers == 0 or (not is_series and 2 * numbers < width - 1)
 
 
 def undated_text(grid: Grid, rows: Index, header: list[str], date_column: int, data: Index) -> list[str]:

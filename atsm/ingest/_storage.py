@@ -49,6 +49,7 @@ def write_panel(panel: YieldPanel, path: PathLike) -> None:
         "units": "decimal",
         "compounding": "continuous",
         "name": panel.name,
+        "maturities": panel.maturities,
         "simulated": bool(panel.simulated),
     }
     with replacing(target) as scratch:
@@ -62,13 +63,17 @@ def write_panel(panel: YieldPanel, path: PathLike) -> None:
 
 
 def _checked(stamp: Any, place: Path) -> dict[str, Any]:
+    damaged = InputError(f"{place}: atsm's description of the panel is damaged; write the panel again.")
     if not isinstance(stamp, dict) or not isinstance(stamp.get("format_version"), int):
-        raise InputError(f"{place}: atsm's description of the panel is damaged; write the panel again.")
+        raise damaged
     if stamp["format_version"] > _VERSION:
         raise InputError(
             f"{place}: has panel format {stamp['format_version']}, but this atsm reads up to "
             f"{_VERSION}; upgrade atsm."
         )
+    years = stamp.get("maturities", [])
+    if not isinstance(years, list) or not all(isinstance(item, float) and 0 < item < 1e4 for item in years):
+        raise damaged
     return stamp
 
 

@@ -1,0 +1,214 @@
+"""Downloads from a loopback server that plays the publishers and their known failures."""
+
+import gzip
+import io
+import logging
+import threading
+import time
+import zipfile
+from datetime import date
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+from atsm import InputError, read_panel
+from atsm._redact import redact
+from atsm.ingest import IngestOptions, Source, _http, download
+
+FRED = b"observation_date,DGS1\n2024-01-02,4.80\n2024-01-03,4.81\n2024-01-04,4.85\n"
+TREASURY = 'Date,"3 Mo","6 Mo","1 Yr","2 Yr","3 Yr","5 Yr","7 Yr","10 Yr"\n01/02/{},1,1,1,1,2,2,2,2.5\n'
+ECB = "KEY,FREQ,DATA_TYPE_FM,TIME_PERIOD,OBS_VALUE,TITLE,UNIT,DECIMALS\n" + "".join(
+    f'YC.B.U2.EUR.4F.G_N_A.SV_C_YM.{key},B,{key},2021-03-0{day},{value},"Spot rate, 1-year 6-month",PCPA,6\n'
+    for key, values in (("SR_3M", (-0.25, -0.26)), ("SR_1Y6M", (-0.21, -0.22)))
+    for day, value in enumerate(values, 1)
+)
+CANADA = (
+    "Date, ZC025YR, ZC1000YR, \n2020-06-29, 0.0021, 0.0055, \n2020-06-30, 0.002, na, \n2020-07-01, na, na, \n"
+)
+HTML = b"<!DOCTYPE html><html><body>Down for maintenance</body></html>"
+
+
+def zipped():
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr("daily.csv", FRED)
+    return buffer.getvalue()
+
+
+def answer(body=b"", status=200, pause=0.0, **headers):
+    body = body.encode() if isinstance(body, str) else body
+
+    def send(handler):
+        handler.send_response(status)
+        for name, value in ({"content_length": len(body)} | headers).items():
+            handler.send_header(name.replace("_", "-"), str(value))
+        handler.end_headers()
+        for piece in [body[i : i + 1] for i in range(len(body))] if pause else [body]:
+            time.sleep(pause)
+            handler.wfile.write(piece)
+
+    return send
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """Gives its `answers` in turn, the last one for ever, and keeps the requests in `seen`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            httpd.seen.append(self)
+            httpd.answers[min(len(httpd.seen), len(httpd.answers)) - 1](self)
+
+        def log_message(self, *arguments):
+            pass
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(_http, "_FIRST_PAUSE", 0.0)
+    httpd = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    httpd.handle_error = lambda *arguments: None
+    httpd.seen, httpd.url = [], f"http://127.0.0.1:{httpd.server_port}"
+    threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
+    yield httpd
+    httpd.shutdown()
+    httpd.server_close()
+
+
+def fetch(server, folder, preset, *answers, **fields):
+    server.answers = answers
+    return download(Source(preset=preset, base_url=server.url, **fields), folder)
+
+
+def test_fred_is_asked_for_one_series_at_a_time(server, tmp_path):
+    answers = answer(FRED), answer(gzip.compress(FRED.replace(b"DGS1", b"DGS2")), content_encoding="gzip")
+    paths = fetch(server, tmp_path, "fred", *answers, series="DGS1,DGS2", start=2024, end="2024-02")
+    assert server.seen[1].path == "/graph/fredgraph.csv?id=DGS2&cosd=2024-01-01&coed=2024-02-29"
+    assert server.seen[0].headers["User-Agent"].startswith("atsm/")
+    assert paths[0].read_bytes() == FRED and sorted(tmp_path.iterdir()) == paths
+    np.testing.assert_allclose(read_panel(paths, method="textbook").yields[0], 2 * np.log(1.024))
+
+
+def test_the_treasury_is_asked_year_by_year_and_retried(server, tmp_path):
+    busy = answer(status=429, retry_after=0), answer(status=503)
+    years = [answer(TREASURY.format(year)) for year in (2019, 2020)]
+    paths = fetch(server, tmp_path, "us-treasury", *busy, *years, start=2019, end=date(2020, 6, 1))
+    assert server.seen[-1].path.endswith(
+        "daily-treasury-rates.csv/2020/all?type=daily_treasury_yield_curve&field_tdr_date_value=2020&page&_format=csv"
+    )
+    assert read_panel(paths).dates.strftime("%F").tolist() == ["2019-01-02", "2020-01-02"]
+
+
+def test_ecb(server, tmp_path):
+    paths = fetch(server, tmp_path, "ecb", answer(ECB), series=["SR_3M", "SR_1Y6M"], start="2021-03-01")
+    assert server.seen[0].path.endswith("SV_C_YM.SR_3M+SR_1Y6M?format=csvdata&startPeriod=2021-03-01")
+    panel = read_panel(paths)
+    assert panel.labels == ("3m", "18m")
+    np.testing.assert_allclose(panel.yields, [[-0.0025, -0.0021], [-0.0026, -0.0022]])
+
+
+def test_bank_of_canada(server, tmp_path):
+    panel = read_panel(fetch(server, tmp_path, "bank-of-canada", answer(CANADA)))
+    assert panel.labels == ("3m", "10y")
+    np.testing.assert_array_equal(panel.yields, [[0.0021, 0.0055], [0.002, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("name", "preset", "fields"),
+    [
+        ("fed/feds200628-excerpt.csv", "fed-zero", {}),
+        ("fed/DGS10-new.csv", "fred", {"series": "DGS10"}),
+        ("fed/DSWP10-old.csv", "fred", {"series": "DSWP10"}),
+        ("treasury/daily-treasury-rates-2000.csv", "us-treasury", {"start": 2000, "end": 2000}),
+        ("treasury/daily-treasury-rates-2025.csv", "us-treasury", {"start": 2025, "end": 2025}),
+    ],
+)
+def test_real_files_are_stored_untouched(name, preset, fields, market_data, server, tmp_path):
+    content = (market_data / name).read_bytes()
+    (path,) = fetch(server, tmp_path, preset, answer(content), **fields)
+    assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("answers", "message", "attempts"),
+    [
+        ([answer(HTML, 404)], "404 Not Found", 1),
+        ([answer(status=403)], "403 Forbidden", 1),
+        ([answer(HTML)], "HTML", 1),
+        ([answer()], "is empty", 1),
+        ([answer(zipped())], "zip archive", 1),
+        ([answer(FRED)], "no heading DGS2", 1),
+        ([answer(b"observation_date,DGS2\n")], "no dates", 1),
+        ([answer(FRED.replace(b"DGS1", b"DGS2")[:-6])], "cut short", 1),
+        ([answer(status=302, location="/maintenance"), answer(HTML)], "HTML", 2),
+        ([answer(status=302, location="/again")], "redirects without end", 6),
+        ([answer(status=500)], "500.*attempts: 2", 2),
+        ([answer(FRED, content_length=999)], "connection failed", 2),
+        ([answer(FRED, content_length=10**10)], "limit", 1),
+    ],
+)
+def test_a_failure_leaves_every_stored_file_alone(answers, message, attempts, server, tmp_path):
+    for name in ("DGS1.csv", "DGS2.csv"):
+        (tmp_path / name).write_text("stored")
+    with pytest.raises(InputError, match=f"id=DGS2: .*{message}"):
+        fetch(server, tmp_path, "fred", answer(FRED), *answers, series="DGS1,DGS2", retries=1)
+    assert len(server.seen) == 1 + attempts
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["stored"] * 2
+
+
+@pytest.mark.parametrize("pause", [0.05, 1.0], ids=["trickle", "silence"])
+def test_a_slow_server_times_out(pause, server, tmp_path):
+    with pytest.raises(InputError, match=r"timed out after 0\.2 s"):
+        fetch(server, tmp_path, "fed-zero", answer(FRED, pause=pause), timeout=0.2, retries=0)
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ('Date,"5 YR","7 YR","10 YR"\n01/02/2020,0.1,0.1,0.2\n', "no heading 3 Mo"),
+        (TREASURY.format(2019), "not through 2020"),
+    ],
+)
+def test_the_wrong_treasury_file_is_refused(body, message, server, tmp_path):
+    with pytest.raises(InputError, match=message):
+        fetch(server, tmp_path, "us-treasury", answer(body), start=2020, end=2020)
+
+
+def test_a_url_is_read_with_the_datasets_options_and_keeps_its_secrets(server, tmp_path, caplog):
+    server.answers = [answer("date,1y\n2014-01-31,0.11\n")]
+    source = Source(url=server.url.replace("//", "//ann:hunter2@") + "/my/rates.csv?api_key=sesame")
+    with caplog.at_level(logging.INFO), pytest.raises(InputError, match="--units") as caught:
+        download(source, tmp_path)
+    assert "HTTP Request" in caplog.text and "Authorization" in server.seen[0].headers
+    for text in (str(caught.value), caplog.text, repr(source)):
+        assert "hunter2" not in text and "sesame" not in text
+    assert download(source, tmp_path, IngestOptions(units="percent")) == [tmp_path / "rates.csv"]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("at postgresql://ann:p@ss/w#rd@db:5432/x now", "at postgresql://***@db:5432/x now"),
+        ("https://token@host/a?id=1&api_key=k&sig=s", "https://***@host/a?id=1&api_key=***&sig=***"),
+        ("http://host:8080/a@b and ann@example.org", "http://host:8080/a@b and ann@example.org"),
+    ],
+)
+def test_redact(text, expected):
+    assert redact(text) == expected
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"preset": "fred"},
+        {"preset": "fed-zero", "series": ["A"]},
+        {"preset": "fred", "series": ["../A"]},
+        {"preset": "ecb", "start": 2020, "end": 2019},
+        {"preset": "ecb", "from": 2020},
+        {"url": "rates.csv"},
+    ],
+)
+def test_a_senseless_source_is_refused(fields):
+    with pytest.raises(ValidationError):
+        Source(**fields)
