@@ -1,5 +1,6 @@
 """How precise a fit is, whether the data reject it, and how it ranks."""
 
+from atsm.inference._bootstrap import Bootstrap, bootstrap
 from atsm.inference._comparison import likelihood_ratio_test, nested_tests, rank
 from atsm.inference._diagnose import diagnose
 from atsm.inference._errors import StandardErrors, standard_errors
@@ -9,8 +10,10 @@ from atsm.inference._stability import stability_test
 from atsm.inference._summary import Summary, summarise
 
 __all__ = [
+    "Bootstrap",
     "StandardErrors",
     "Summary",
+    "bootstrap",
     "diagnose",
     "innovations",
     "likelihood_ratio_test",

@@ -52,11 +52,14 @@ def critical_value(level: float) -> float:
     return NormalDist().inv_cdf(0.5 + level / 2)
 
 
+def within_range(fit: Fit, values: pd.Series) -> pd.Series:
+    parameters = fit.likelihood.parameters
+    return np.minimum(np.maximum(values, [p.lower for p in parameters]), [p.upper for p in parameters])
+
+
 def intervals(fit: Fit, std_errors: pd.Series, level: float) -> pd.DataFrame:
     """Estimates with normal intervals, cut to each parameter's range."""
-    width, parameters = critical_value(level) * std_errors, fit.likelihood.parameters
-    lower = np.maximum(fit.params - width, [p.lower for p in parameters])
-    upper = np.minimum(fit.params + width, [p.upper for p in parameters])
+    lower, upper = (within_range(fit, fit.params + k * critical_value(level) * std_errors) for k in (-1, 1))
     return pd.DataFrame({"estimate": fit.params, "std_error": std_errors, "lower": lower, "upper": upper})
 
 

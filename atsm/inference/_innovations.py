@@ -21,6 +21,7 @@ def innovations(fit: Fit) -> pd.DataFrame:
     """Each yield less its forecast from the date before, over that forecast's standard deviation.
 
     The forecasts are the Kalman filter's at the fit's parameters, whichever estimator found them.
+    That filter knows no autocorrelated errors, so yields that have them are left out.
     """
     kalman, system, noise = fit.likelihood, fit._system, fit.error_covariance
     if type(kalman) is not Kalman:
@@ -33,6 +34,8 @@ def innovations(fit: Fit) -> pd.DataFrame:
         loadings = system.pricing[:, 1:]
         variances = ((loadings @ cov) * loadings).sum(axis=2) + np.diag(noise)
         values = (fit.panel.yields - system.pricing[:, 0] - mean @ loadings.T) / np.sqrt(variances)
+    if fit.likelihood.extra_parameters():
+        values[:, fit.likelihood.noisy_columns()] = np.nan
     return pd.DataFrame(values, fit.panel.dates, list(fit.panel.labels))
 
 

@@ -120,7 +120,9 @@ class Neighbourhood:
         objective = Objective(self.likelihood, self.coordinates)
         with np.errstate(all="ignore"):
             gradient = objective.value_and_gradient(self.point)[1]
-            return -objective.hessian(self.point, gradient, central=True)[np.ix_(self.free, self.free)]
+            # An estimator whose maximum can rest on a constraint knows the curvature along it.
+            own = getattr(self.likelihood, "hessian", partial(Objective.hessian, central=True))
+            return -own(objective, self.point, gradient)[np.ix_(self.free, self.free)]
 
     @cached_property
     def guide(self) -> Array | None:
