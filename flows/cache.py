@@ -1,0 +1,38 @@
+"""Finished jobs, one file each, so that no fit is made twice."""
+
+import time
+import zipfile
+from collections.abc import Mapping
+
+from atsm._files import replacing
+
+from .workspace import Workspace, folder
+
+_KEPT_DAYS = 60
+
+
+class Cache:
+    def __init__(self, workspace: Workspace) -> None:
+        self.home = folder(workspace.history / "cache")
+
+    def get(self, key: str) -> dict[str, bytes] | None:
+        """The job's files, or None. A zip file's checksums show up one that a power cut damaged."""
+        path = self.home / f"{key}.zip"
+        try:
+            with zipfile.ZipFile(path) as archive:
+                files = {name: archive.read(name) for name in archive.namelist()}
+        except (FileNotFoundError, zipfile.BadZipFile):
+            return None
+        path.touch()
+        return files
+
+    def put(self, key: str, files: Mapping[str, bytes]) -> None:
+        with replacing(self.home / f"{key}.zip") as scratch, zipfile.ZipFile(scratch, "w") as archive:
+            for name, content in files.items():
+                archive.writestr(name, content)
+
+    def prune(self) -> None:
+        """Forget what has not been used for two months."""
+        for path in self.home.iterdir():
+            if time.time() - path.stat().st_mtime > _KEPT_DAYS * 86400:
+                path.unlink(missing_ok=True)

@@ -1,0 +1,54 @@
+"""The ingest stage: each dataset's files to a panel and a report on their quality."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import atsm.ingest as reading
+from atsm._files import write_text
+from atsm.exceptions import InputError
+
+from .fingerprint import file_hash
+from .session import run_task, workspace_flow
+from .workspace import Workspace, folder, write_record
+
+
+@workspace_flow("ingest")
+def ingest(root: str) -> None:
+    """Read, bootstrap and check each dataset."""
+    workspace = Workspace(Path(root))
+    home = workspace.fresh("panels")
+    # One after another, since QuantLib's evaluation date is shared by all threads.
+    datasets = {
+        name: run_task("read", name, _read, workspace, folder(home / name), source)
+        for name, source in workspace.plan("ingest")["datasets"].items()
+    }
+    write_record(home / "index.json", {"datasets": datasets})
+
+
+def _read(workspace: Workspace, home: Path, source: dict[str, Any]) -> dict[str, Any]:
+    name, paths = home.name, [workspace.root / file for file in source["files"]]
+    if source["builtin"]:
+        paths = [home / f"{source['builtin']}.csv"]
+        if source["builtin"] == "simulated-quotes":
+            reading.write_simulated_quotes(paths[0], seed=source["seed"])
+        else:
+            reading.write_mcculloch_kwon(paths[0])
+    try:
+        result = reading.ingest(paths, reading.IngestOptions(**source["options"]), progress=True)
+    except InputError as error:
+        raise InputError(f"params.yaml: datasets.{name}: {error}") from None
+    result = replace(result, panel=replace(result.panel, name=name))
+    account, summary = result.to_dict(), "\n".join([result.summary(), *result.warnings])
+    print(f"{name}:", *summary.splitlines(), sep="\n  ")
+    reading.write_panel(result.panel, home / "panel.parquet")
+    write_record(home / "quality.json", account)
+    write_text(home / "quality.txt", summary + "\n")
+    return {
+        **account["panel"],
+        "options": source["options"],
+        "digest": result.panel.digest,
+        "md5": file_hash(home / "panel.parquet"),
+        "findings": result.finding_counts,
+        "failed_dates": len(result.failed_dates),
+    }

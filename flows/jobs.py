@@ -1,0 +1,123 @@
+"""The work that goes to other processes or machines.
+
+A job gets all its input as bytes or plain values, and returns files by their suffix. So it needs
+no shared disk, and its arguments and code are all that its cache key has to hold. This module
+loads the library alone, and not Prefect.
+"""
+
+from __future__ import annotations
+
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+import atsm
+from atsm._files import to_json
+from atsm.exceptions import ModelError
+
+from . import fingerprint
+from .workspace import RunError
+
+if TYPE_CHECKING:
+    from atsm._results import Fit
+
+Files = dict[str, bytes]
+_FIT_ARGUMENTS = ("estimator", "errors", "fixed", "starts", "seed")
+
+
+def perform(stage: str, code: dict[str, Any], job: Callable[..., Files], *arguments: Any) -> Files:
+    """Do a job in a scratch folder, if this process has the code that its result will be filed under."""
+    if differing := [part for part, value in fingerprint.code(stage).items() if value != code[part]]:
+        raise RunError(
+            f"A worker's {' and '.join(differing)} is not that of the run: atsm was changed while it ran, "
+            "or the cluster has other versions installed."
+        )
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        # They are stored with each fit, and shown from there.
+        for category in (atsm.BoundaryWarning, atsm.ConvergenceWarning, atsm.DomainWarning):
+            warnings.simplefilter("ignore", category)
+        return job(Path(scratch), *arguments)
+
+
+def _stored(path: Path, content: bytes) -> Path:
+    path.write_bytes(content)
+    return path
+
+
+def _written(path: Path, write: Callable[[Path], Any]) -> bytes:
+    write(path)
+    return path.read_bytes()
+
+
+def csv(table: pd.DataFrame, *, index: bool = False) -> bytes:
+    return table.to_csv(index=index, lineterminator="\n", float_format="%.10g").encode()
+
+
+def estimate(
+    scratch: Path, panel: bytes, settings: dict[str, Any], previous: dict[str, float] | None
+) -> Files:
+    data = atsm.read_panel(_stored(scratch / "panel.parquet", panel))
+    fit, to_beat = atsm.fit(data, **settings), None
+    if previous:
+        fit, to_beat = _no_worse(fit, settings, previous)
+    fields = ["loglik", "aic", "bic", "n_parameters", "converged", "respects_domain", "comparable"]
+    fields += ["params", "std_errors", "warnings", "details"]
+    row = {name: getattr(fit, name) for name in fields} | {
+        "previous_loglik": to_beat,
+        "rmse_bp": 1e4 * (fit.residuals.stack() ** 2).mean() ** 0.5,
+    }
+    return {"json": _written(scratch / "fit.json", fit.save), "row": to_json(row, sort_keys=False).encode()}
+
+
+def _no_worse(fit: Fit, settings: dict[str, Any], previous: dict[str, float]) -> tuple[Fit, float | None]:
+    """The fit, climbed from the previous parameters if they beat it; and their likelihood on its data.
+
+    They are a start only in that case, so that an estimate hardly ever depends on the history.
+    """
+    same_likelihood = settings | fit.options
+    try:
+        earlier = atsm.fit(fit.panel, **same_likelihood, at=previous)
+    except ModelError:
+        return fit, None
+    # As among optima, a point where the factors leave their domain beats none where they do not.
+    if earlier.respects_domain >= fit.respects_domain:
+        for starts in (settings["starts"], 0):
+            if fit.loglik < earlier.loglik:
+                fit = atsm.fit(fit.panel, **same_likelihood | {"start": earlier, "starts": starts})
+    return fit, earlier.loglik
+
+
+def diagnose(scratch: Path, saved: bytes) -> Files:
+    from atsm import inference
+
+    fit = atsm.load_fit(_stored(scratch / "fit.json", saved))
+    factors = fit.filtered_states.add_prefix("filtered_").join(fit.states.add_prefix("smoothed_"))
+    return {
+        "json": to_json(inference.diagnose(fit), sort_keys=False).encode(),
+        "factors.csv": csv(factors, index=True),
+        "summary.txt": f"{fit.summary()}\n".encode(),
+    }
+
+
+def backtest(
+    scratch: Path, panel: bytes, label: str, settings: dict[str, Any], plan: dict[str, Any]
+) -> Files:
+    data = atsm.read_panel(_stored(scratch / "panel.parquet", panel))
+    own = {name: value for name, value in settings.items() if name in _FIT_ARGUMENTS}
+    options = {name: value for name, value in settings.items() if name not in ("model", *own)}
+    result = atsm.backtest(data, [settings["model"]], names=[label], options=options, **own, **plan)
+    return {
+        "parquet": result.forecasts.to_parquet(index=False),
+        "warnings": to_json(result.warnings).encode(),
+    }
+
+
+def figures(scratch: Path, saved: bytes) -> Files:
+    from atsm.report import write_figures
+
+    fit = atsm.load_fit(_stored(scratch / "fit.json", saved))
+    return {"html": _written(scratch / "figures.html", lambda path: write_figures(fit, path))}

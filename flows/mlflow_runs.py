@@ -1,0 +1,177 @@
+"""A folder of results as MLflow runs: a parent for the pipeline run, and a child for each fit."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import tempfile
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mlflow import MlflowClient
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run, RunTag
+
+from atsm import __version__
+
+from .pyfunc import save_model
+from .registry import register
+from .workspace import folder, label, read_record
+
+_LONGEST_TEXT = 5000
+_PARENT_FILES = ("report.html", "changes.md", "metrics.json", "params.yaml", "dvc.lock", "origin.json")
+
+
+def git_tags(git: Mapping[str, str | None]) -> dict[str, str]:
+    """Where a run came from, and the command that brings that state back."""
+    restore = None
+    if git.get("experiment"):
+        restore = f"dvc exp apply {git['experiment']} && dvc repro"
+    elif git.get("snapshot"):
+        restore = f"git checkout {git['snapshot']} && dvc checkout && dvc repro"
+    tags = {
+        "mlflow.source.git.commit": git.get("commit"),
+        "mlflow.source.git.branch": git.get("branch"),
+        "dvc.experiment": git.get("experiment"),
+        "atsm.reproduce": restore,
+    }
+    return {name: value for name, value in tags.items() if value}
+
+
+def log_results(client: MlflowClient, results: Path, artifacts: str | None) -> list[str]:
+    """Log what is missing of these results. Returns the ids of the parent and then of its children."""
+    logger = _Logger(client, results, artifacts)
+    summary, parent = logger.summary, logger.parent()
+    children = {name: logger.child(parent, name) for name in summary["fits"]}
+    if parent.info.status == "RUNNING":
+        logger.describe_parent(parent)
+        register(client, logger.origin, summary, children)
+        # Last, since an ended parent is what says that all of it is there.
+        client.set_terminated(parent.info.run_id, "FAILED" if summary["problems"] else "FINISHED")
+    return [run.info.run_id for run in (parent, *children.values())]
+
+
+class _Logger:
+    def __init__(self, client: MlflowClient, results: Path, artifacts: str | None) -> None:
+        self.client, self.results = client, results
+        self.index, self.origin, self.summary = (
+            read_record(results / f"{name}.json") for name in ("index", "origin", "summary")
+        )
+        name, key = self.origin["experiment"], self.index["key"]
+        known = client.get_experiment_by_name(name)
+        self.experiment = known.experiment_id if known else client.create_experiment(name, artifacts)
+        self.tags = {
+            "atsm.results": key,
+            "atsm.version": __version__,
+            "mlflow.source.name": "atsm",
+            **git_tags(self.origin["git"]),
+        }
+        found = client.search_runs([self.experiment], f"tags.`atsm.results` = '{key}'", max_results=50_000)
+        self.earlier = {run.data.tags.get("atsm.fit"): run for run in found}
+
+    def parent(self) -> Run:
+        if None in self.earlier:
+            return self.earlier[None]
+        last = max(dataset["end"] for dataset in self.summary["datasets"].values())
+        name = self.origin["git"].get("experiment") or f"to {last} ({self.index['key'][:7]})"
+        return self.client.create_run(self.experiment, tags=self.tags, run_name=name)
+
+    def describe_parent(self, run: Run) -> None:
+        datasets, fits = self.summary["datasets"], self.summary["fits"]
+        params = {f"forecast.{name}": value for name, value in self.origin["forecast"].items()}
+        params |= {f"code.{name}": value for name, value in self.index["code"]["estimate"].items()}
+        metrics = {"fits": len(fits), "failures": len(self.summary["problems"])}
+        tags = {"mlflow.note.content": (self.results / "changes.md").read_text(encoding="utf-8")}
+        for name, dataset in datasets.items():
+            params |= {f"{name}.{key}": value for key, value in self._data_params(name).items()}
+            params[f"{name}.fits"] = [label(key) for key, fit in fits.items() if fit["dataset"] == name]
+            metrics[f"{name}/changes"] = len(dataset["changes"])
+            metrics |= {f"{name}/quality/{check}": count for check, count in dataset["findings"].items()}
+            if best := dataset["best"]:
+                tags[f"{name}.best"] = label(best)
+                metrics |= {
+                    f"{name}/best/{key}": fits[best]["metrics"][key] for key in ("loglik", "bic", "rmse_bp")
+                }
+            for model, ratios in dataset["benchmarks"].items():
+                metrics |= {f"{name}/{model.replace('+', '_')}/ratio/h{h}": r for h, r in ratios.items()}
+        self._log(run, list(datasets), params, metrics, tags)
+        for name in _PARENT_FILES:
+            self.client.log_artifact(run.info.run_id, str(self.results / name))
+        self.client.log_artifacts(run.info.run_id, str(self.results / "panels"), "panels")
+        for table in sorted(self.results.glob("forecasts/*/*.csv")):
+            self.client.log_artifact(run.info.run_id, str(table), f"forecasts/{table.parent.name}")
+
+    def child(self, parent: Run, name: str) -> Run:
+        fit, run = self.summary["fits"][name], self.earlier.get(name)
+        if run and run.info.status != "RUNNING":
+            return run
+        dataset = self.summary["datasets"][fit["dataset"]]
+        changes = [change for change in dataset["changes"] if change["fit"] in (name, None)]
+        notes = [fit["error"]] if fit["error"] else [*(c["message"] for c in changes), *fit["warnings"]]
+        tags = {
+            "mlflow.parentRunId": parent.info.run_id,
+            "atsm.fit": name,
+            "atsm.fit_hash": self.index["files"].get(f"fits/{name}.json"),
+            "comparable": fit.get("comparable"),
+            "checks": "failed" if fit["error"] else ", ".join(fit["failed_checks"]) or "passed",
+            "changes": ", ".join(change["kind"] for change in changes),
+            "error": fit["error"],
+            "mlflow.note.content": "\n".join(f"- {note}" for note in notes),
+        }
+        tags = self.tags | {key: value[:_LONGEST_TEXT] for key, value in tags.items() if value}
+        run = run or self.client.create_run(self.experiment, tags=tags, run_name=name)
+        params = {**fit["settings"], "model": fit["model"], "dataset": fit["dataset"]}
+        params |= {f"data.{key}": value for key, value in self._data_params(fit["dataset"]).items()}
+        metrics = {} if fit["error"] else {**fit["metrics"], "rank": fit["rank"]}
+        self._log(run, [fit["dataset"]], params, metrics, {})
+        if not fit["error"]:
+            self._log_files(run, name)
+        self.client.set_terminated(run.info.run_id, "FAILED" if fit["error"] else "FINISHED")
+        return run
+
+    def _log_files(self, run: Run, name: str) -> None:
+        with tempfile.TemporaryDirectory() as scratch:
+            home = folder(Path(scratch, "files"))
+            save_model(self.results / "fits" / f"{name}.json", home / "model")
+            for source, target in (
+                (f"diagnostics/{name}.json", "diagnostics.json"),
+                (f"diagnostics/{name}.factors.csv", "factors.csv"),
+                (f"diagnostics/{name}.summary.txt", "summary.txt"),
+                (f"figures/{name}.html", "figures.html"),
+            ):
+                shutil.copyfile(self.results / source, home / target)
+            self.client.log_artifacts(run.info.run_id, str(home))
+
+    def _data_params(self, name: str) -> dict[str, Any]:
+        dataset = self.summary["datasets"][name]
+        facts = {key: dataset[key] for key in ("start", "end", "dates", "maturities", "simulated")}
+        return dataset["options"] | facts | {"hash": dataset["md5"]}
+
+    def _log(
+        self,
+        run: Run,
+        datasets: list[str],
+        params: dict[str, Any],
+        metrics: dict[str, Any],
+        tags: dict[str, str],
+    ) -> None:
+        now, texts = (
+            int(1000 * time.time()),
+            {k: v if isinstance(v, str) else json.dumps(v) for k, v in params.items()},
+        )
+        self.client.log_batch(
+            run.info.run_id,
+            [Metric(key, float(value), now, 0) for key, value in metrics.items()],
+            [Param(key, text[:_LONGEST_TEXT]) for key, text in texts.items()],
+            [RunTag(key, text[:_LONGEST_TEXT]) for key, text in tags.items()],
+        )
+        self.client.log_inputs(run.info.run_id, [self._input(name) for name in datasets])
+
+    def _input(self, name: str) -> DatasetInput:
+        """The panel under DVC's hash, since MLflow's own digest can miss a changed row."""
+        dataset = self.summary["datasets"][name]
+        source = json.dumps({"uri": f"results/panels/{name}/panel.parquet"})
+        profile = json.dumps({"num_rows": dataset["dates"], "files": self.origin["files"][name]})
+        context = InputTag("mlflow.data.context", "simulated" if dataset["simulated"] else "training")
+        return DatasetInput(Dataset(name, dataset["md5"], "local", source, profile=profile), [context])

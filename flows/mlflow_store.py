@@ -1,0 +1,73 @@
+"""Where MLflow keeps the history: `MLFLOW_TRACKING_URI`, or a SQLite store in the workspace."""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING
+
+from filelock import FileLock
+
+from atsm._files import write_text
+
+from .workspace import Workspace, first_use, folder
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+# The columns in which MLflow writes the absolute address of an artifact.
+_ADDRESSES = {
+    "experiments": ("artifact_location",),
+    "runs": ("artifact_uri",),
+    "model_versions": ("source", "storage_location"),
+}
+
+
+class Store:
+    def __init__(self, workspace: Workspace) -> None:
+        self.home = folder(workspace.history / "mlflow")
+        self.database = self.home / "mlflow.db"
+        self.external = os.environ.get("MLFLOW_TRACKING_URI") or None
+        self.uri = self.external or f"sqlite:///{self.database.as_posix()}"
+        self.artifacts = (self.home / "artifacts").as_uri()
+        # Experiments that run side by side share this store.
+        self.lock = FileLock(self.home / "store.lock")
+
+    @property
+    def is_served(self) -> bool:
+        """Whether a server decides where artifacts go. A bare database would put them in ./mlruns."""
+        return self.uri.startswith(("http:", "https:", "databricks"))
+
+    @contextmanager
+    def connect(self) -> Iterator[MlflowClient]:
+        import mlflow
+
+        with self.lock:
+            self.follow_move()
+            # Artifact stores and the registry find their server through these, not through the client.
+            mlflow.set_tracking_uri(self.uri)
+            try:
+                if not self.external:
+                    with first_use(self.database):
+                        mlflow.MlflowClient().search_experiments(max_results=1)
+                yield mlflow.MlflowClient()
+            finally:
+                mlflow.set_tracking_uri(self.external)  # type: ignore[arg-type]
+
+    def follow_move(self) -> None:
+        """Point the store at its artifacts again, if the workspace was moved or copied."""
+        note = self.home / "address"
+        with self.lock:
+            old = note.read_text(encoding="utf-8") if note.exists() else None
+            if old == self.artifacts:
+                return
+            if old and self.database.exists():
+                with closing(sqlite3.connect(self.database)) as database, database:
+                    present = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+                    for table in present & _ADDRESSES.keys():
+                        for column in _ADDRESSES[table]:
+                            update = f"UPDATE {table} SET {column} = replace({column}, ?, ?)"
+                            database.execute(update, (old, self.artifacts))
+            write_text(note, self.artifacts)

@@ -1,0 +1,177 @@
+"""The workspace's own Prefect server: on loopback, started on demand, ended when nobody holds it.
+
+A holder is a process with a file of its identity in `holders/`. The server watches them, so it
+does not outlive a run that was killed. Run as a module, this file is that server.
+"""
+
+import os
+import socket
+import sqlite3
+import subprocess
+import sys
+import threading
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+from filelock import FileLock
+
+from atsm._files import write_text
+
+from .processes import identity, is_alive, living, run_owner
+from .workspace import RunError, Workspace, first_use, folder
+
+_START_SECONDS = 300
+_STOP_SECONDS = 15
+
+
+class LocalServer:
+    def __init__(self, workspace: Workspace) -> None:
+        self.home = folder(workspace.history / "prefect")
+        self._holders = folder(self.home / "holders")
+        self._address = self.home / "address"
+        self._gate = FileLock(self.home / "gate.lock")
+        self._log = self.home / "server.log"
+
+    def hold(self, port: int = 0) -> str:
+        """Keep the server up while this run lasts. Returns its API address, which may not answer yet."""
+        with self._gate:
+            (self._holders / identity(run_owner())).touch()
+            return (self._running() or self._start(port))[1]
+
+    def release(self) -> None:
+        """Let go, and return once the server has ended, unless someone else holds it."""
+        with self._gate:
+            (self._holders / identity(run_owner())).unlink(missing_ok=True)
+            if not self._is_held() and (running := self._running()):
+                deadline = time.monotonic() + 2 * _STOP_SECONDS + 5
+                self._address.unlink()
+                while is_alive(running[0]) and time.monotonic() < deadline:
+                    time.sleep(0.05)
+                with suppress(psutil.Error):
+                    running[0].wait(timeout=0)
+
+    def wait_until_ready(self) -> None:
+        import httpx
+
+        deadline = time.monotonic() + _START_SECONDS
+        while (running := self._running()) and time.monotonic() < deadline:
+            with suppress(httpx.HTTPError):
+                if httpx.get(f"{running[1]}/health", timeout=5, trust_env=False).is_success:
+                    return
+            time.sleep(0.2)
+        raise self._failure()
+
+    def _failure(self) -> RunError:
+        last = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
+        return RunError(f"The Prefect server did not start: {last or 'no message'} (see {self._log}).")
+
+    def _is_held(self) -> bool:
+        for holder in self._holders.iterdir():
+            if living(holder.name):
+                return True
+            holder.unlink(missing_ok=True)
+        return False
+
+    def _running(self) -> tuple[psutil.Process, str] | None:
+        try:
+            name, url, home = self._address.read_text(encoding="utf-8").split(" ", 2)
+        except (OSError, ValueError):
+            return None
+        # A copied workspace has the address of the original's server.
+        process = living(name) if home == str(self.home) else None
+        return (process, url) if process else None
+
+    def _start(self, port: int) -> tuple[psutil.Process, str]:
+        environment = {name: value for name, value in os.environ.items() if name != "DVC_STAGE"}
+        with self._log.open("wb") as log:
+            child = subprocess.Popen(
+                [sys.executable, "-m", __name__, str(self.home.parents[1]), str(port)],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd=self.home,
+                env=environment,
+                # Ctrl-C must reach the run first, so that it can still record its end.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        threading.Thread(target=child.wait, daemon=True).start()
+        while not (running := self._running()):
+            if child.returncode is not None:
+                raise self._failure()
+            time.sleep(0.05)
+        return running
+
+    def _serve(self, port: int) -> None:
+        listener = listen(port)
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+        write_text(self._address, f"{identity(psutil.Process())} {url} {self.home}")
+        started: list[Any] = []
+        threading.Thread(target=self._end_when_idle, args=(started,), daemon=True).start()
+        os.environ.update(
+            PREFECT_HOME=str(self.home),
+            PREFECT_API_URL=url,
+            PREFECT_SERVER_UI_API_URL=url,
+            PREFECT_UI_STATIC_DIRECTORY=str(folder(self.home / "ui")),
+            PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="WARNING",
+            # No blocks are used, and registering them is much of a first start.
+            PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
+            PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL="1",
+        )
+        import asyncio
+
+        import uvicorn
+        from prefect.server.api.server import create_app
+        from prefect.server.database import provide_database_interface
+
+        async def serve() -> None:
+            # An earlier server may still be closing the database.
+            with FileLock(self.home / "database.lock"):
+                with first_use(self.home / "prefect.db"):
+                    await provide_database_interface().create_db()
+                config = uvicorn.Config(create_app(final=True), log_level="warning")
+                started.append(uvicorn.Server(config))
+                await started[0].serve([listener])
+
+        asyncio.run(serve())
+
+    def _end_when_idle(self, started: list[Any]) -> None:
+        try:
+            while (running := self._running()) and running[0].pid == os.getpid():
+                time.sleep(0.2)
+                with suppress(TimeoutError), self._gate.acquire(timeout=0):
+                    if not self._is_held():
+                        self._address.unlink(missing_ok=True)
+        finally:
+            if started:
+                self._let_events_settle()
+                started[0].should_exit = True
+                time.sleep(_STOP_SECONDS)
+            os._exit(0)
+
+    def _let_events_settle(self) -> None:
+        """Task states pass through a queue in memory, and a stop would lose those still in it."""
+        with suppress(sqlite3.Error), closing(sqlite3.connect(self.home / "prefect.db")) as database:
+            seen = None
+            for _ in range(2 * _STOP_SECONDS):
+                before, seen = seen, database.execute("SELECT max(rowid) FROM task_run_state").fetchone()
+                if seen == before:
+                    return
+                time.sleep(0.5)
+
+
+def listen(port: int) -> socket.socket:
+    """A loopback socket on this port, or on any free one if it is taken."""
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError:
+        return socket.create_server(("127.0.0.1", 0))
+
+
+if __name__ == "__main__":
+    LocalServer(Workspace(Path(sys.argv[1])))._serve(int(sys.argv[2]))
+    # The database is closed by now; unloading Prefect would only keep the run waiting.
+    os._exit(0)

@@ -1,0 +1,90 @@
+"""Finding, naming and following processes, on any operating system."""
+
+import os
+import sys
+import sysconfig
+import threading
+import time
+from pathlib import Path
+
+import psutil
+
+# Nothing leaves the machine unless the user asks for it, and a server that is down fails in seconds.
+_DEFAULTS = {
+    "DO_NOT_TRACK": "1",
+    "DVC_NO_ANALYTICS": "1",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "PREFECT_CLIENT_MAX_RETRIES": "2",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+
+
+def apply_defaults() -> None:
+    """Set what the user has not. Prefect and MLflow read these when they are imported."""
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+
+
+def tool_environment(**extra: str) -> dict[str, str]:
+    """The environment with this installation's commands first on PATH, activated or not."""
+    homes = [sysconfig.get_path("scripts"), os.environ.get("PATH", "")]
+    if Path(sys.argv[0]).stem == "atsm":
+        homes.insert(0, str(Path(sys.argv[0]).resolve().parent))
+    return {**os.environ, "PATH": os.pathsep.join(homes), **extra}
+
+
+def is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def identity(process: psutil.Process) -> str:
+    """A name that a later process with the same id does not share."""
+    # Counted from the boot, since the start time itself moves when the clock is set.
+    return f"{process.pid}-{round(process.create_time() - psutil.boot_time())}"
+
+
+def living(name: str) -> psutil.Process | None:
+    """The process of this identity, if it still runs."""
+    try:
+        pid, started = map(int, name.split("-"))
+        process = psutil.Process(pid)
+        same = abs(int(identity(process).split("-")[1]) - started) <= 2
+    except (ValueError, psutil.Error):
+        return None
+    return process if same and is_alive(process) else None
+
+
+def run_owner() -> psutil.Process:
+    """The process whose end is the end of this run: DVC for a stage's command, otherwise this one."""
+    me = psutil.Process()
+    if "DVC_STAGE" in os.environ:
+        for ancestor in me.parents():
+            try:
+                if "DVC_STAGE" not in ancestor.environ():
+                    return ancestor
+            except psutil.Error:
+                break
+    return me
+
+
+def exit_with(process: psutil.Process) -> None:
+    """End this process as soon as that one is gone."""
+
+    def follow() -> None:
+        while is_alive(process):
+            time.sleep(0.25)
+        os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()

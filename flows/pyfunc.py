@@ -1,0 +1,59 @@
+"""A saved fit as an MLflow model. It is the fit's JSON and the name of this module: no pickle."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import atsm
+from atsm.exceptions import InputError
+from atsm.panel import maturity_label, parse_maturity
+
+
+def save_model(fit: Path, target: Path) -> None:
+    import mlflow.pyfunc
+
+    mlflow.pyfunc.save_model(
+        str(target),
+        loader_module=__name__,
+        data_path=str(fit),
+        pip_requirements=[f"atsm=={atsm.__version__}"],
+    )
+
+
+class CurveModel:
+    def __init__(self, fit: Any) -> None:
+        self.fit = fit
+
+    def get_raw_model(self) -> Any:
+        return self.fit
+
+    def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        """A row for each `maturity` asked, `horizon` dates after the last; 0 is the fitted curve."""
+        asked = pd.DataFrame(model_input)
+        if "maturity" not in asked or not set(asked) <= {"maturity", "horizon"}:
+            raise InputError("Give a table with the column maturity and, for forecasts, horizon.")
+        years = [parse_maturity(maturity) for maturity in asked["maturity"]]
+        horizons = pd.to_numeric(asked.assign(horizon=asked.get("horizon", 0))["horizon"], errors="coerce")
+        if not ((horizons >= 0) & (horizons % 1 == 0)).all():
+            raise InputError("Each horizon must be a whole number of dates, zero or more.")
+        fit, rows = self.fit, []
+        if horizons.any():
+            ahead = fit.forecast(int(horizons.max()), maturities=sorted({maturity_label(t) for t in years}))
+        for tau, horizon in zip(years, horizons.astype(int), strict=True):
+            maturity = maturity_label(tau)
+            if horizon:
+                at = ahead.iloc[horizon - 1]
+                values = [at.name, *(at[part, maturity] for part in ("forecast", "lower", "upper"))]
+            else:
+                curve = fit.affine.yields(fit.factors.filtered[-1], [tau])
+                values = [fit.panel.dates[-1], curve.item(), float("nan"), float("nan")]
+            rows.append([maturity, horizon, *values])
+        return pd.DataFrame(rows, asked.index, ["maturity", "horizon", "date", "yield", "lower", "upper"])
+
+
+def _load_pyfunc(path: str) -> CurveModel:
+    """What MLflow calls."""
+    return CurveModel(atsm.load_fit(path))

@@ -1,0 +1,44 @@
+"""MLflow's model registry: a model for each fit's name and one for each dataset, and their champions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from mlflow import MlflowClient
+from mlflow.entities import Run
+
+ALIAS = "champion"
+_RULE = (
+    "The champion is the newest version that converged, keeps its factors in their domain and shows no jump "
+    "in pricing errors. It never moves to an experiment, or to data that ends before the champion's."
+)
+
+
+def register(
+    client: MlflowClient, origin: dict[str, Any], summary: dict[str, Any], runs: dict[str, Run]
+) -> None:
+    """Register each fit as `EXPERIMENT.FIT`, and each dataset's best as `EXPERIMENT.DATASET`."""
+    models = {name: name for name, fit in summary["fits"].items() if not fit["error"]}
+    models |= {name: dataset["best"] for name, dataset in summary["datasets"].items() if dataset["best"]}
+    for model, name in models.items():
+        fit = summary["fits"][name]
+        may_lead = not fit["failed_checks"] and not origin["git"].get("experiment")
+        end = summary["datasets"][fit["dataset"]]["end"]
+        _add_version(client, f"{origin['experiment']}.{model}", runs[name], end, may_lead)
+
+
+def _add_version(client: MlflowClient, name: str, run: Run, end: str, may_lead: bool) -> None:
+    if not client.search_registered_models(f"name = '{name}'"):
+        client.create_registered_model(name, description=_RULE)
+    tags = {key: run.data.tags[key] for key in ("atsm.fit", "atsm.fit_hash", "checks")} | {"data_end": end}
+    # A fit that is registered already keeps its version.
+    same = client.search_model_versions(
+        f"name = '{name}' and tag.`atsm.fit_hash` = '{tags['atsm.fit_hash']}'"
+    )
+    source = f"{run.info.artifact_uri}/model"
+    version = same[0] if same else client.create_model_version(name, source, run.info.run_id, tags)
+    if not may_lead:
+        return
+    holder = client.get_registered_model(name).aliases.get(ALIAS)
+    if not holder or client.get_model_version(name, holder).tags.get("data_end", "") <= end:
+        client.set_registered_model_alias(name, ALIAS, version.version)

@@ -1,0 +1,102 @@
+"""The report stage: the HTML page, each fit's figures, and the metrics and plots declared to DVC."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from prefect.artifacts import create_markdown_artifact
+
+import atsm
+from atsm._files import read_json, to_json, write_text
+from atsm.panel import parse_maturity
+from atsm.report import Dataset, write_report
+
+from . import jobs
+from .fanout import fan_out
+from .session import run_task, workspace_flow
+from .summary import summarise
+from .workspace import RunError, Workspace, folder, label, read_record, write_record
+
+
+@workspace_flow("report")
+def report(root: str) -> None:
+    """Write the report, the figures and the metrics."""
+    workspace = Workspace(Path(root))
+    summary, home = summarise(workspace), workspace.fresh("report")
+    fits = {name: fit for name, fit in summary["fits"].items() if not fit["error"]}
+    work = {name: (workspace.fit(name).read_bytes(),) for name in fits}
+    done, failed = fan_out(workspace, "report", jobs.figures, work)
+    for name, why in failed.items():
+        raise RunError(f"The figures of {name} could not be drawn: {why}")
+    for name, files in done.items():
+        (folder(home / "figures") / f"{name}.html").write_bytes(files["html"])
+    sections = [_section(workspace, summary, dataset) for dataset in summary["datasets"]]
+    run_task("page", "report.html", write_report, home / "report.html", sections)
+    _write_metrics(home, fits, len(summary["problems"]))
+    write_text(home / "changes.md", changes := _changes(summary))
+    create_markdown_artifact(changes, key="atsm-changes", description="What changed, and what failed")
+    write_record(home / "summary.json", summary)
+
+
+def _section(workspace: Workspace, summary: dict[str, Any], dataset: str) -> Dataset:
+    fits = {name: fit for name, fit in summary["fits"].items() if fit["dataset"] == dataset}
+    sound = [name for name, fit in fits.items() if not fit["error"]]
+    outputs, backtest = workspace.outputs, workspace.outputs / "forecasts" / dataset / "backtest.parquet"
+    failed = {label(name): fit["error"] for name, fit in fits.items() if fit["error"]}
+    for name, why in workspace.index("forecasts")["failed"].items():
+        if name == f"{dataset}.{label(name)}":
+            failed[f"backtest of {label(name)}"] = why
+    compared = workspace.index("diagnostics")["datasets"][dataset]
+    return Dataset(
+        dataset,
+        fits={label(name): atsm.load_fit(workspace.fit(name)) for name in sound},
+        panel=atsm.read_panel(workspace.panel(dataset)),
+        quality=read_record(outputs / "panels" / dataset / "quality.json"),
+        diagnostics={label(name): read_json(outputs / "diagnostics" / f"{name}.json") for name in sound},
+        forecasts=pd.read_parquet(backtest) if backtest.exists() else None,
+        failed=failed,
+        warnings=summary["datasets"][dataset]["backtest_warnings"],
+        changes=[c | {"fit": c["fit"] and label(c["fit"])} for c in summary["datasets"][dataset]["changes"]],
+        moves={label(name): rows for name, rows in compared["moves"].items()},
+    )
+
+
+def _write_metrics(home: Path, fits: dict[str, dict[str, Any]], failures: int) -> None:
+    metrics: dict[str, Any] = {"failures": failures}
+    pricing, forecasting = [], []
+    for name, fit in fits.items():
+        ratios = fit["forecast_ratios"]
+        metrics[name] = {key: fit["metrics"][key] for key in ("loglik", "bic", "rmse_bp")}
+        metrics[name] |= {f"forecast_ratio_h{horizon}": ratio for horizon, ratio in ratios.items()}
+        forecasting += [(name, int(horizon), ratio) for horizon, ratio in ratios.items()]
+        for key, value in fit["metrics"].items():
+            if match := re.fullmatch(r"pricing/(.+)/rmse_bp", key):
+                pricing.append((name, parse_maturity(match[1]), value))
+    write_text(home / "metrics.json", to_json(metrics))
+    for title, rows, columns in (
+        ("pricing_errors", pricing, ["fit", "maturity", "rmse_bp"]),
+        ("forecast_errors", forecasting, ["fit", "horizon", "ratio"]),
+    ):
+        (folder(home / "plots") / f"{title}.csv").write_bytes(jobs.csv(pd.DataFrame(rows, columns=columns)))
+
+
+def _changes(summary: dict[str, Any]) -> str:
+    """Markdown for Prefect and MLflow."""
+    lines = ["# Changes since the previous estimate"]
+    for name, dataset in summary["datasets"].items():
+        lines += ["", f"## {name}{' (simulated)' * dataset['simulated']}", ""]
+        lines += [f"Data to {dataset['end']}. Best fit: `{label(dataset['best'] or '') or 'none'}`.", ""]
+        found = [
+            f"- **{c['kind']}** in `{label(c['fit'] or '') or name}`. {c['message']}"
+            for c in dataset["changes"]
+        ]
+        lines += found or ["Nothing to flag."]
+    if summary["problems"]:
+        lines += [
+            "",
+            "## Failures",
+            "",
+            *(f"- `{problem.replace('`', '')}`" for problem in summary["problems"]),
+        ]
+    return "\n".join(lines) + "\n"

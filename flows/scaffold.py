@@ -1,0 +1,53 @@
+"""Making a workspace: git, DVC and the commented configuration."""
+
+import shutil
+from pathlib import Path
+
+from atsm.exceptions import InputError
+
+from .versioning import ask_git, commit, dvc, git
+from .workspace import Workspace, folder
+
+TEMPLATES = Path(__file__).parent / "templates"
+
+# A file in the workspace, and the template that it starts from.
+FILES = {
+    "params.yaml": "params.yaml",
+    "dvc.yaml": "dvc.yaml",
+    "prefect.yaml": "prefect.yaml",
+    "data/README.md": "data.md",
+}
+IGNORES = {".gitignore": "gitignore", ".dvcignore": "dvcignore"}
+
+
+def create(directory: Path, params: Path | None = None) -> Workspace:
+    """A new workspace in `directory`, which may already hold data files or a git repository."""
+    root = directory.resolve()
+    if root.exists() and not root.is_dir():
+        raise InputError(f"{directory}: is a file; name a folder.")
+    if taken := [name for name in ("params.yaml", "dvc.yaml") if (root / name).exists()]:
+        raise InputError(f"{directory}: already holds {taken[0]}; nothing was changed.")
+    if params and not params.is_file():
+        raise InputError(f"{params}: no such file.")
+    workspace = Workspace(folder(root))
+    has_git = shutil.which("git") is not None
+    new_repository = has_git and not (root / ".git").exists()
+    if new_repository:
+        git(root, "init")
+    if not (root / ".dvc").exists():
+        dvc(root, "init", *([] if has_git else ["--no-scm"]))
+        with (root / ".dvc" / "config").open("a", encoding="utf-8") as config:
+            config.write(
+                ("[core]\n" if has_git else "") + "    analytics = false\n    check_update = false\n"
+            )
+    for name, template in IGNORES.items():
+        with (root / name).open("a", encoding="utf-8") as ignores:
+            ignores.write("\n" * bool(ignores.tell()) + (TEMPLATES / template).read_text(encoding="utf-8"))
+    for name, template in FILES.items():
+        if not (root / name).exists():
+            folder((root / name).parent)
+            shutil.copyfile(params if params and name == "params.yaml" else TEMPLATES / template, root / name)
+    # `dvc exp run` needs a commit to start from. A history that the user began is theirs to add to.
+    if has_git and not ask_git(root, "rev-parse", "--verify", "HEAD"):
+        commit(workspace, [*FILES, *IGNORES, ".dvc/config", ".dvc/.gitignore"], "Start an atsm workspace")
+    return workspace

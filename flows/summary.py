@@ -1,0 +1,119 @@
+"""One record of a run, drawn from the stages' outputs. The table, DVC's metrics and MLflow all read it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from atsm._files import plain, read_json
+
+from .workspace import Workspace, label
+
+_TESTS = ("lm_test", "serial_correlation", "normality", "heteroskedasticity", "stability")
+
+
+def summarise(workspace: Workspace) -> dict[str, Any]:
+    diagnostics, forecasts = workspace.index("diagnostics"), workspace.index("forecasts")
+    rows, stale = workspace.index("fits")["fits"], workspace.index("stale")["datasets"]
+    datasets: dict[str, Any] = {}
+    fits: dict[str, Any] = {}
+    for dataset, panel in workspace.index("panels")["datasets"].items():
+        compared, scores = diagnostics["datasets"][dataset], _scores(workspace, dataset)
+        changes = compared["changes"]
+        if dataset in stale:
+            message = "The last date, {end}, is more than {days} days ago.".format(**stale[dataset])
+            changes = [{"fit": None, "kind": "stale data", "message": message}, *changes]
+        own = {}
+        for name, row in ((name, row) for name, row in rows.items() if row["dataset"] == dataset):
+            own[name] = fit = {key: row[key] for key in ("dataset", "model", "settings")}
+            fit["error"] = row["error"] or diagnostics["failed"].get(name)
+            if not fit["error"]:
+                tests = read_json(workspace.outputs / "diagnostics" / f"{name}.json")
+                moves = compared["moves"].get(name, [])
+                fit |= {key: row[key] for key in ("comparable", "warnings")}
+                fit["rank"] = compared["ranking"][name]["rank"]
+                fit["metrics"] = _numbers(_measures(row, tests, moves) | scores.get(label(name), {}))
+                fit["forecast_ratios"] = _ratios(fit["metrics"])
+                fit["failed_checks"] = _failed_checks(row, [c["kind"] for c in changes if c["fit"] == name])
+        fits |= own
+        labels = {label(name) for name in own}
+        datasets[dataset] = panel | {
+            "changes": changes,
+            "best": _best(own),
+            "benchmarks": {m: _ratios(_numbers(found)) for m, found in scores.items() if m not in labels},
+            "backtest_warnings": forecasts["warnings"][dataset],
+        }
+    problems = [f"The fit {name} failed: {fit['error']}" for name, fit in fits.items() if fit["error"]]
+    problems += [f"The backtest of {name} failed: {why}" for name, why in forecasts["failed"].items()]
+    return {"datasets": datasets, "fits": fits, "problems": problems}
+
+
+def _failed_checks(row: dict[str, Any], changes: list[str]) -> list[str]:
+    """The checks that a fit must pass to become a champion."""
+    failures = {
+        "not converged": not row["converged"],
+        "outside its domain": not row["respects_domain"],
+        "error jump": "error jump" in changes,
+    }
+    return [check for check, failed in failures.items() if failed]
+
+
+def _best(fits: dict[str, dict[str, Any]]) -> str | None:
+    """The best-ranked fit that passes the checks, of those comparable with the first one listed."""
+    ranked = {name: fit for name, fit in fits.items() if not fit["error"]}
+    group = next((fit["comparable"] for fit in ranked.values()), None)
+    sound = [name for name, fit in ranked.items() if fit["comparable"] == group and not fit["failed_checks"]]
+    return min(sound, key=lambda name: ranked[name]["rank"], default=None)
+
+
+def _measures(row: dict[str, Any], tests: dict[str, Any], moves: list[dict[str, Any]]) -> dict[str, Any]:
+    headline = ("loglik", "aic", "bic", "rmse_bp", "n_parameters", "converged", "previous_loglik")
+    return {
+        **{name: row[name] for name in headline},
+        "estimate": row["params"],
+        "std_error": row["std_errors"],
+        "move": {move["parameter"]: move["move"] for move in moves},
+        "pricing": tests["pricing_errors"],
+        "test": {name: tests[name] for name in _TESTS},
+        "outside_domain": tests["outside_domain"],
+        "factor": tests["square_root_factors"],
+        "search": tests["search"],
+        "detail": row["details"],
+    }
+
+
+def _scores(workspace: Workspace, dataset: str) -> dict[str, dict[str, float]]:
+    """Each model's backtest, under keys such as `forecast/rmse_bp/h12/10y` and `forecast/ratio/h12`."""
+    found: dict[str, dict[str, float]] = {}
+    home = workspace.outputs / "forecasts" / dataset
+    for name, columns in (
+        ("pooled_scores.csv", ("ratio", "coverage", "p_value")),
+        ("scores.csv", ("ratio",)),
+    ):
+        for row in pd.read_csv(home / name).to_dict("records") if (home / name).exists() else ():
+            place = f"h{row['horizon']}" + (f"/{row['maturity']}" if "maturity" in row else "")
+            values = {"rmse_bp": 1e4 * row["rmse"], **{column: row[column] for column in columns}}
+            found.setdefault(row["model"], {}).update({f"forecast/{k}/{place}": v for k, v in values.items()})
+    return found
+
+
+def _numbers(tree: Mapping[str, Any]) -> dict[str, float]:
+    """The finite numbers in a tree, under keys that MLflow accepts."""
+
+    def leaves(key: str, value: Any) -> Iterator[tuple[str, float]]:
+        if isinstance(value, dict):
+            for name, item in value.items():
+                yield from leaves(f"{key}/{name}", item)
+        elif isinstance(value, int | float):
+            yield re.sub(r"[^\w./-]", "_", key[1:]), float(value)
+
+    return dict(leaves("", plain(tree)))
+
+
+def _ratios(metrics: dict[str, float]) -> dict[str, float]:
+    """Forecast RMSE over the random walk's, all maturities together, by horizon."""
+    matches = (re.fullmatch(r"forecast/ratio/h(\d+)", key) for key in metrics)
+    return {match[1]: metrics[match[0]] for match in matches if match}

@@ -1,0 +1,102 @@
+"""The last stage: log results that MLflow does not have yet.
+
+It runs every time, because a stage that DVC skips or restores logs nothing. Results wait in an
+outbox until MLflow has them, so none is lost to a kill or to a server that is down.
+"""
+
+import shutil
+import time
+from pathlib import Path
+
+from atsm._files import write_text
+from atsm._redact import redact
+
+from .failures import describe, redact_logs
+from .fingerprint import digest
+from .mlflow_store import Store
+from .versioning import provenance
+from .workspace import RunError, Workspace, folder, read_record, write_record
+
+
+def track(workspace: Workspace) -> list[str]:
+    store, key = Store(workspace), read_record(workspace.results / "index.json")["key"]
+    problems: list[str] = read_record(workspace.results / "summary.json")["problems"]
+    with store.lock:
+        store.follow_move()
+        if not store.external and not store.database.exists():
+            shutil.rmtree(store.home / "logged", ignore_errors=True)
+        receipt = _receipt(store, workspace.plan("run")["experiment"], key)
+        if not receipt.exists() and not _waiting(store, key):
+            _enqueue(workspace, store, key)
+        try:
+            for parcel in _waiting(store):
+                _deliver(store, parcel)
+        except Exception as error:
+            problems.append(
+                f"{_trouble(store, error)}\nThe results are kept, and the next run will log them."
+            )
+    return problems
+
+
+def _trouble(store: Store, error: Exception) -> str:
+    return f"MLflow at {redact(store.uri)} failed: {describe(error)}"
+
+
+def _receipt(store: Store, experiment: str, key: str) -> Path:
+    """Its presence spares a run with nothing to do the seconds of importing MLflow."""
+    return store.home / "logged" / f"{digest(redact(store.external or ''), experiment, key)}.json"
+
+
+def _waiting(store: Store, key: str = "*") -> list[Path]:
+    return sorted((store.home / "outbox").glob(f"[0-9]*-{key}"))
+
+
+def _enqueue(workspace: Workspace, store: Store, key: str) -> None:
+    scratch = folder(store.home / "outbox") / "incoming"
+    shutil.rmtree(scratch, ignore_errors=True)
+    shutil.copytree(workspace.results, scratch)
+    for name in ("params.yaml", "dvc.lock"):
+        write_text(scratch / name, redact((workspace.root / name).read_text(encoding="utf-8")))
+    origin = {
+        "experiment": workspace.plan("run")["experiment"],
+        "git": provenance(workspace, key),
+        "files": {name: source["files"] for name, source in workspace.plan("ingest")["datasets"].items()},
+        "forecast": {k: v for k, v in workspace.plan("forecast").items() if k not in ("code", "fits")},
+    }
+    write_record(scratch / "origin.json", origin)
+    scratch.rename(scratch.with_name(f"{time.time_ns()}-{key}"))
+
+
+def _deliver(store: Store, parcel: Path) -> None:
+    from .mlflow_runs import log_results
+
+    redact_logs()
+    experiment, key = read_record(parcel / "origin.json")["experiment"], parcel.name.partition("-")[2]
+    with store.connect() as client:
+        runs = log_results(client, parcel, None if store.is_served else f"{store.artifacts}/{experiment}")
+    write_record(_receipt(store, experiment, key), {"runs": runs})
+    print(f"Logged to MLflow: run {runs[0]} and its {len(runs) - 1} fits.")
+    # Renamed first, since half a parcel must never look like one to deliver.
+    sent = parcel.with_name("sent")
+    shutil.rmtree(sent, ignore_errors=True)
+    shutil.rmtree(parcel.rename(sent))
+
+
+def record_commit(workspace: Workspace, key: str, commit: str) -> None:
+    """Point the runs of these results at the commit that now holds their dvc.lock."""
+    store = Store(workspace)
+    for parcel in _waiting(store, key):
+        origin = read_record(parcel / "origin.json")
+        write_record(
+            parcel / "origin.json", origin | {"git": origin["git"] | {"commit": commit, "snapshot": commit}}
+        )
+    if (receipt := _receipt(store, workspace.plan("run")["experiment"], key)).exists():
+        from .mlflow_runs import git_tags
+
+        try:
+            with store.connect() as client:
+                for run in read_record(receipt)["runs"]:
+                    for name, value in git_tags({"commit": commit, "snapshot": commit}).items():
+                        client.set_tag(run, name, value)
+        except Exception as error:
+            raise RunError(_trouble(store, error)) from None

@@ -1,0 +1,87 @@
+"""Opening MLflow and Prefect on the workspace's history."""
+
+import subprocess
+import sys
+import time
+import webbrowser
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import httpx
+import psutil
+
+from atsm._redact import redact
+
+from .mlflow_store import Store
+from .prefect_server import listen
+from .processes import is_alive, tool_environment
+from .session import connected
+from .workspace import RunError, Workspace
+
+_START_SECONDS = 300
+
+
+def show(workspace: Workspace, mlflow_port: int, prefect_port: int, browser: bool) -> None:
+    """Serve both interfaces on loopback until interrupted. A server named in the environment is reused."""
+    with (
+        _mlflow(Store(workspace), mlflow_port) as (mlflow, server),
+        connected(workspace, port=prefect_port) as api,
+    ):
+        if server:
+            _wait_until_ready(mlflow, server, Store(workspace))
+        for name, address in (("MLflow", mlflow), ("Prefect", api.removesuffix("/api"))):
+            print(f"{name}: {redact(address)}", flush=True)
+            if browser:
+                webbrowser.open(redact(address))
+        print("Stop with Ctrl-C.", flush=True)
+        with suppress(KeyboardInterrupt):
+            while server is None or is_alive(server):
+                time.sleep(0.5)
+            raise _failure(Store(workspace))
+
+
+@contextmanager
+def _mlflow(store: Store, port: int) -> Iterator[tuple[str, psutil.Process | None]]:
+    if store.is_served:
+        yield store.uri, None
+        return
+    # The store is made or moved here, under its lock, and not by the server.
+    with store.connect(), listen(port) as probe:
+        port = probe.getsockname()[1]
+    with (store.home / "server.log").open("wb") as log:
+        server = psutil.Popen(
+            [sys.executable, "-m", "mlflow", "server", "--host=127.0.0.1", f"--port={port}", "--workers=1"],
+            env=tool_environment(
+                # In the environment, since others on the machine can read a command line.
+                MLFLOW_BACKEND_STORE_URI=store.uri,
+                MLFLOW_DEFAULT_ARTIFACT_ROOT=store.artifacts,
+                MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false",
+            ),
+            cwd=store.home,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
+    try:
+        yield f"http://127.0.0.1:{port}", server
+    finally:
+        family = [server, *server.children(recursive=True)] if is_alive(server) else []
+        for end in (psutil.Process.terminate, psutil.Process.kill):
+            for process in family:
+                with suppress(psutil.NoSuchProcess):
+                    end(process)
+            family = psutil.wait_procs(family, timeout=10)[1]
+
+
+def _wait_until_ready(address: str, server: psutil.Process, store: Store) -> None:
+    deadline = time.monotonic() + _START_SECONDS
+    while is_alive(server) and time.monotonic() < deadline:
+        with suppress(httpx.HTTPError):
+            if httpx.get(f"{address}/health", trust_env=False).is_success:
+                return
+        time.sleep(0.3)
+    raise _failure(store)
+
+
+def _failure(store: Store) -> RunError:
+    return RunError(f"The MLflow server stopped or did not start; see {store.home / 'server.log'}.")

@@ -1,0 +1,113 @@
+"""Git and DVC's remote: which commit made a result, and committing and pushing it."""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from .processes import tool_environment
+from .workspace import RunError, Workspace
+
+
+def _call(name: str, command: list[str], root: Path, **environment: str) -> str:
+    done = subprocess.run(
+        command,
+        cwd=root,
+        env=tool_environment(**environment),
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        check=False,
+    )
+    if done.returncode:
+        raise RunError(f"`{name}` failed: {done.stderr.strip() or done.stdout.strip()}")
+    return done.stdout.strip()
+
+
+def git(root: Path, *arguments: str, **environment: str) -> str:
+    return _call(f"git {arguments[0]}", ["git", *arguments], root, **environment)
+
+
+def dvc(root: Path, *arguments: str) -> str:
+    return _call(f"dvc {arguments[0]}", [sys.executable, "-m", "dvc", *arguments], root)
+
+
+def ask_git(root: Path, *arguments: str) -> str:
+    """Git's answer, or nothing if it has none: no git, no repository, no commit yet."""
+    try:
+        return git(root, *arguments)
+    except (RunError, FileNotFoundError):
+        return ""
+
+
+def is_detached(root: Path) -> bool:
+    return ask_git(root, "rev-parse", "--abbrev-ref", "HEAD") == "HEAD"
+
+
+def _author(root: Path) -> dict[str, str]:
+    """An identity for a machine where git has none, as a service account often does."""
+    if ask_git(root, "var", "GIT_COMMITTER_IDENT") and ask_git(root, "var", "GIT_AUTHOR_IDENT"):
+        return {}
+    parts = {"NAME": "atsm", "EMAIL": "atsm@localhost"}
+    return {f"GIT_{role}_{part}": value for role in ("AUTHOR", "COMMITTER") for part, value in parts.items()}
+
+
+def commit(workspace: Workspace, paths: Iterable[str], message: str) -> str | None:
+    """Commit these files and no others. Returns the commit, or None if they had not changed."""
+    root, paths = workspace.root, list(paths)
+    if not git(root, "--no-optional-locks", "status", "--porcelain", "--", *paths):
+        return None
+    # Git's lock is ours to remove only if it was our commit that was cut short.
+    under_way = workspace.state / "committing"
+    index_lock = root / git(root, "rev-parse", "--git-path", "index.lock")
+    if under_way.exists():
+        index_lock.unlink(missing_ok=True)
+    under_way.touch()
+    try:
+        git(root, "add", "--", *paths)
+        git(root, "commit", "--message", message, "--", *paths, **_author(root))
+    finally:
+        under_way.unlink()
+    return git(root, "rev-parse", "HEAD")
+
+
+def recipe(workspace: Workspace) -> list[str]:
+    """The files that define the results. The user's data files count only if git already holds them."""
+    inputs = workspace.plan("run")
+    root = workspace.root
+
+    def within(files: list[str]) -> list[str]:
+        return [file for file in files if (root / file).resolve().is_relative_to(root)]
+
+    data = [file for file in within(inputs["data"]) if ask_git(root, "ls-files", "--", file)]
+    models = [file for file in within(inputs["models"]) if not ask_git(root, "check-ignore", "--", file)]
+    return ["params.yaml", "dvc.yaml", "dvc.lock", *models, *data]
+
+
+def provenance(workspace: Workspace, key: str) -> dict[str, Any]:
+    """The commit that is checked out, and one that holds the workspace exactly as it ran.
+
+    The second is kept under refs/atsm/, and leaves branches, the index and the files alone.
+    """
+    root = workspace.root
+    experiment = os.environ.get("DVC_EXP_NAME")
+    head = ask_git(root, "rev-parse", "--verify", "HEAD")
+    found = {"commit": head, "branch": ask_git(root, "branch", "--show-current"), "experiment": experiment}
+    if not head or experiment:
+        return found
+    scratch = workspace.state / "snapshot"
+    shutil.rmtree(scratch, ignore_errors=True)
+    scratch.mkdir()
+    environment = {"GIT_INDEX_FILE": str(scratch / "index"), **_author(root)}
+    git(root, "read-tree", head, **environment)
+    git(root, "add", "--update", "--", ".", **environment)
+    git(root, "add", "--force", "--", *recipe(workspace), **environment)
+    tree = git(root, "write-tree", **environment)
+    snapshot = git(root, "commit-tree", tree, "-p", head, "-m", f"Results {key}", **environment)
+    # Named by the commit, so that a lock left by a killed run is never met again.
+    git(root, "update-ref", f"refs/atsm/{snapshot}", snapshot)
+    return {**found, "snapshot": snapshot}

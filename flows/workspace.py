@@ -1,0 +1,168 @@
+"""Where a workspace keeps its inputs, outputs and state, and the stored formats' version."""
+
+import filecmp
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from atsm._files import read_json, to_json, write_text
+from atsm.exceptions import InputError
+
+FORMAT = 1
+
+
+class RunError(RuntimeError):
+    """The run could not finish, though its input may be right. The message names the cause."""
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @classmethod
+    def find(cls, start: str | Path = ".") -> "Workspace":
+        """The nearest folder at or above `start` that holds params.yaml and dvc.yaml."""
+        here = Path(start).resolve()
+        for folder in (here, *here.parents):
+            if (folder / "params.yaml").is_file() and (folder / "dvc.yaml").is_file():
+                return cls(folder)
+        raise InputError(f"{here}: not a workspace (no params.yaml and dvc.yaml); make one with `atsm init`.")
+
+    @property
+    def params(self) -> Path:
+        return self.root / "params.yaml"
+
+    @property
+    def downloads(self) -> Path:
+        return self.root / "data" / "downloads"
+
+    @property
+    def previous(self) -> Path:
+        return self.root / "data" / "previous"
+
+    @property
+    def outputs(self) -> Path:
+        return self.root / "outputs"
+
+    @property
+    def results(self) -> Path:
+        return self.root / "results"
+
+    @property
+    def state(self) -> Path:
+        """What belongs to this copy alone: the run's lock and notes for recovery."""
+        return folder(self.root / ".atsm")
+
+    @property
+    def history(self) -> Path:
+        """The fit cache, MLflow and Prefect, which an experiment's temporary copy shares with its origin."""
+        origin = os.environ.get("DVC_ROOT")
+        if origin and self.root.is_relative_to(Path(origin).resolve() / ".dvc"):
+            return Workspace(Path(origin).resolve()).state
+        return self.state
+
+    def plan(self, stage: str) -> dict[str, Any]:
+        return read_record(self.outputs / "plan" / f"{stage}.json")
+
+    def index(self, output: str) -> dict[str, Any]:
+        """The list of an output folder's contents. A stage writes it last."""
+        return read_record(self.outputs / output / "index.json")
+
+    def panel(self, dataset: str) -> Path:
+        return self.outputs / "panels" / dataset / "panel.parquet"
+
+    def fit(self, name: str) -> Path:
+        return self.outputs / "fits" / f"{name}.json"
+
+    def estimates(self, dataset: str | None = None) -> dict[str, dict[str, Any]]:
+        """The fits that succeeded, of one dataset or of all."""
+        fits = self.index("fits")["fits"]
+        return {
+            name: fit for name, fit in fits.items() if not fit["error"] and dataset in (None, fit["dataset"])
+        }
+
+    def fresh(self, output: str) -> Path:
+        """An empty output folder."""
+        shutil.rmtree(self.outputs / output, ignore_errors=True)
+        return folder(self.outputs / output)
+
+
+def label(name: str) -> str:
+    """A fit's name without its dataset."""
+    return name.partition(".")[2]
+
+
+def folder(path: Path) -> Path:
+    path.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def files_in(source: Path, prefix: str = "") -> dict[str, Path]:
+    """Every file below a folder, by its place in it."""
+    paths = sorted(path for path in source.rglob("*") if path.is_file())
+    return {prefix + path.relative_to(source).as_posix(): path for path in paths}
+
+
+def mirror(files: Mapping[str, Path], target: Path) -> None:
+    """Make `target` hold exactly these files.
+
+    Nothing is replaced until all is copied, so a full disk changes nothing. index.json goes first and
+    comes back last: after a kill every file is whole, and the index is there only if all are of one run.
+    """
+    scratch, index = folder(target) / ".incoming.tmp", target / "index.json"
+    shutil.rmtree(scratch, ignore_errors=True)
+    present = files_in(target)
+    changed = {n for n in files if n not in present or not filecmp.cmp(files[n], present[n], shallow=False)}
+    if not changed and present.keys() == files.keys():
+        return
+    names = sorted(changed | (files.keys() & {index.name}), key=lambda name: name == index.name)
+    try:
+        for name in names:
+            folder((scratch / name).parent)
+            shutil.copyfile(files[name], scratch / name)
+        index.unlink(missing_ok=True)
+        for name in present.keys() - files.keys():
+            present[name].unlink(missing_ok=True)
+        for name in names:
+            (scratch / name).replace(folder((target / name).parent) / Path(name).name)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    for path in sorted(target.rglob("*"), reverse=True):
+        if path.is_dir() and not any(path.iterdir()):
+            path.rmdir()
+
+
+def write_record(path: Path, content: Mapping[str, Any]) -> None:
+    """Write versioned JSON. Keys keep their order, which is the order of params.yaml or of maturity."""
+    folder(path.parent)
+    write_text(path, to_json({"format": FORMAT, **content}, sort_keys=False))
+
+
+def mark(path: Path) -> Path:
+    """Give a folder that may hold nothing its format's version, since DVC warns of an empty one."""
+    write_record(path / "format.json", {})
+    return path / "format.json"
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    content = read_json(path)
+    if (version := content.pop("format", FORMAT)) > FORMAT:
+        raise InputError(f"{path}: written in format {version} by a newer atsm, and this one reads {FORMAT}.")
+    return content
+
+
+@contextmanager
+def first_use(database: Path) -> Iterator[None]:
+    """Guard a block that may create a SQLite store: one whose creation was cut short is made again."""
+    unfinished = database.with_suffix(".unfinished")
+    if unfinished.exists():
+        for part in database.parent.glob(f"{database.name}*"):
+            part.unlink()
+    if not database.exists():
+        unfinished.touch()
+    yield
+    unfinished.unlink(missing_ok=True)
