@@ -13,6 +13,7 @@ from atsm._files import PathLike, plain
 from atsm._fitting import fit
 from atsm._parallel import Progress, completed, worker_count
 from atsm._results import Fit
+from atsm.exceptions import InputError
 from atsm.inference._lm import lm_test
 from atsm.models._registry import ModelLike
 from atsm.models.base import Params
@@ -60,7 +61,7 @@ def run(
             for count, (position, value, error) in enumerate(outcomes, len(wanted) - len(jobs) + 1):
                 replication, name = job = jobs[position]
                 done[job] = {"replication": replication, "estimator": name, **(value or _failure(error))}
-                # A lost worker says nothing about the panel, so the next run tries that job again.
+                # A crash or a lost worker may not happen again, so the next run repeats that job.
                 if error is None:
                     keep(done[job])
                 if progress:
@@ -90,7 +91,7 @@ def _replicate(design: Design, methods: dict[str, Method], job: tuple[int, str])
             seed = int(search.generate_state(1)[0])
             result = fit(law.draw(data)[0], fixed=method.fixed, starts=starts, seed=seed, **arguments)
             return plain(_record(result, _truth(law, result), design.inference))
-    except Exception as error:
+    except InputError as error:
         return _failure(error)
 
 

@@ -63,13 +63,14 @@ def simulate_paths(
     """
     if not isinstance(model, AffineModel):
         raise InputError(f"Paths need fit.affine or get_model(name).at(params), not {model!r}.")
-    times = np.atleast_1d(np.array(times, dtype=float))
-    if not (times.ndim == 1 and times.size and times[0] >= 0 and (np.diff(times) > 0).all()):
+    times = np.array(times, ndmin=1)
+    numeric = times.dtype.kind in "fiu" and times.ndim == 1 and times.size
+    if not (numeric and times[0] >= 0 and (times[1:] > times[:-1]).all()):
         raise InputError("times must be years from now, zero or more, and increase.")
     sampler, rng = Sampler(model, measure, integral=discounts, max_step=max_step), _generator(seed)
     first = Sampler(model).start(state, whole("paths", paths, 1), rng)
     states, integrals = sampler.walk(first, np.diff(times, prepend=0.0).tolist(), rng)
-    return Paths(times, states, np.exp(-integrals[..., 0]) if discounts else None)
+    return Paths(times.astype(float), states, np.exp(-integrals[..., 0]) if discounts else None)
 
 
 def _calendar(dates: Any, step: str, start: Any) -> pd.DatetimeIndex:
