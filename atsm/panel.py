@@ -137,12 +137,13 @@ class YieldPanel:
     @cached_property
     def is_monthly(self) -> bool:
         """Whether the dates are whole months apart: at most one a month, near the same day."""
-        months, days = self._gaps()
+        months, days = self._gaps
         return bool(len(months) and months.min() >= 1 and np.abs(days - months * 30.4375).max() <= 10)
 
+    @cached_property
     def _gaps(self) -> tuple[Array, Array]:
-        months = np.diff(self.dates.year * 12 + self.dates.month).astype(float)
-        return months, np.diff(self.dates.to_numpy()) / np.timedelta64(1, "D")
+        dates = self.dates.to_numpy()
+        return np.diff(dates.astype("datetime64[M]")).astype(float), np.diff(dates) / np.timedelta64(1, "D")
 
     def steps(self, dt: float | None = None) -> Array:
         """Years between successive dates: months / 12 if monthly, else days / 365.25, or `dt` throughout."""
@@ -150,7 +151,7 @@ class YieldPanel:
             if not 0 < dt < np.inf:
                 raise InputError(f"The time step dt must be a positive number of years, not {dt}.")
             return np.full(len(self) - 1, float(dt))
-        months, days = self._gaps()
+        months, days = self._gaps
         return months / 12 if self.is_monthly else days / 365.25
 
     def columns(self, maturities: Maturities) -> list[int]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
@@ -22,10 +23,21 @@ OUTSIDE_ALLOWED = 0.05
 
 
 def outside_share(likelihood: Likelihood, factors: Factors) -> float:
-    """The share of dates on which a square-root factor is over two standard errors below zero."""
-    deviations = np.sqrt(np.abs(np.einsum("tii->ti", factors.filtered_cov)))
-    below = factors.filtered < -2 * deviations - 1e-12
-    return float(below[:, likelihood.square_root].any(axis=1).mean())
+    """The share of dates on which a square-root factor, or a sum of them, is two standard errors below zero.
+
+    Similar factors can each be too uncertain to judge while their weighted total is plainly negative.
+    """
+    bounded = np.flatnonzero(likelihood.square_root)
+    suspect = (factors.filtered[:, bounded] < -1e-12).any(axis=1)
+    means, covariances = factors.filtered[suspect], factors.filtered_cov[suspect]
+    outside = np.zeros(len(means), dtype=bool)
+    for chosen in (list(c) for size in range(len(bounded)) for c in combinations(bounded, size + 1)):
+        mean, cov = means[:, chosen], covariances[:, chosen][:, :, chosen]
+        # Exact yields leave no uncertainty in some direction, and any shortfall there is then clear.
+        slack = 1e-9 * np.abs(np.einsum("tii->t", cov)) + 1e-24
+        weights = -np.linalg.solve(cov + slack[:, None, None] * np.eye(len(chosen)), mean[..., None])[..., 0]
+        outside |= (weights >= 0).all(axis=1) & (-(weights * mean).sum(axis=1) > 4)
+    return float(outside.sum() / len(suspect))
 
 
 @dataclass(frozen=True)

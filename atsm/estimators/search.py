@@ -85,7 +85,8 @@ class Search:
                 optima.climb(inner.same)
         self._seek_domain(optima, rng)
         self._try_other_errors(optima)
-        if self._hop(optima, rng, _PATIENCE * likelihood.n_factors // (1 if thorough else 4)):
+        patience = 3 * self.starts if self.starts else _PATIENCE * likelihood.n_factors
+        if self._hop(optima, rng, patience if thorough else patience // 4):
             self._try_other_errors(optima)
         return optima
 
@@ -184,7 +185,8 @@ class Search:
                 break
             if root is None:
                 hessian = objective.hessian(best.point, objective.value_and_gradient(best.point)[1])
-                root = np.linalg.cholesky(np.linalg.inv(definite(hessian) + 10 * np.eye(len(hessian))))
+                curvatures, axes = np.linalg.eigh(definite(hessian))
+                root = axes / np.sqrt(np.abs(curvatures) + 10)
             if failures % 4 == 3:
                 optima.climb(self.draw(optima.likelihood, rng, 1.5))
             else:
