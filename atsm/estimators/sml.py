@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pydantic
 
-from atsm.estimators.base import Factors, Likelihood, Options, Pilot
-from atsm.estimators.coordinates import Objective
+from atsm.estimators.base import Factors, Likelihood, Options
+from atsm.estimators.coordinates import Coordinates, Objective
 from atsm.estimators.kalman import Kalman
+from atsm.estimators.optimiser import Result, definite, maximise
+from atsm.estimators.sml_climb import climb, wide_hessian
 from atsm.estimators.sml_sampling import POOL, Run, Sampler
 from atsm.estimators.system import System, SystemGradient
 from atsm.filters.particles import smoothing_weights
@@ -24,6 +26,9 @@ from atsm.panel import Array, YieldPanel
 _REPLICATES = 20
 # `auto` keeps whole paths while their effective sample size is this share of the draws.
 _HEALTHY = 0.5
+_FEW_DRAWS = 64
+# The climb ends when a step promises less than this, which is well within any Monte Carlo error.
+_ENOUGH = 1e-3
 
 
 class SimulationOptions(Options):
@@ -43,7 +48,7 @@ class SimulatedML(Likelihood):
         self._kalman = Kalman(panel, model, errors, options)
         self._gaussian = not self.square_root.any()
         self._draws = options.draws - options.draws % POOL
-        vars(self)["tolerance"] = Kalman.tolerance if self._gaussian else 1e-4
+        vars(self)["tolerance"] = Kalman.tolerance if self._gaussian else _ENOUGH
 
     def _random(self, replicate: int) -> Array:
         shape = (len(self.step_index), self.n_factors, self._draws // 2)
@@ -77,15 +82,40 @@ class SimulatedML(Likelihood):
     def differentiate(self, system: System) -> tuple[float, SystemGradient]:
         return self._kalman.differentiate(system)
 
-    def guide(self, coordinates: Any) -> Callable[[Array], Array] | None:
-        if self._gaussian:
-            return None
-        quasi = Objective(self._kalman, coordinates)
-        return lambda point: quasi.hessian(point, quasi.value_and_gradient(point)[1])
+    def _variant(self, coordinates: Coordinates, method: str, draws: int) -> Objective:
+        options = self.options.model_copy(update={"method": method, "draws": draws})
+        return Objective(SimulatedML(self.panel, self.model, type(self.errors), options), coordinates)
 
-    @classmethod
-    def settle(cls, panel: YieldPanel, model: Model, options: Any, pilot: Pilot) -> Any:
-        return options
+    def _pinned(self, coordinates: Coordinates, point: Array) -> Objective:
+        """The likelihood with the method that it has at `point`, so that no difference spans a switch."""
+        method = self._run(Sampler(self._kalman, self.system(coordinates.vector(point)))).method
+        return self._variant(coordinates, method, self._draws)
+
+    def _quasi_curvature(self, coordinates: Coordinates, point: Array) -> Array:
+        quasi = Objective(self._kalman, coordinates)
+        return definite(quasi.hessian(point, quasi.value_and_gradient(point)[1]))
+
+    def maximiser(self, objective: Objective, start: Array, **settings: Any) -> Result:
+        """Most of the way with few draws, and the rest with all."""
+        if self._gaussian or not len(start):
+            return maximise(objective, start, **settings)
+        coordinates = objective.coordinates
+        with np.errstate(all="ignore"):
+            curvature = self._quasi_curvature(coordinates, start)
+            rough = self._variant(coordinates, "particles", min(self._draws, _FEW_DRAWS))
+            result = climb(rough, start, curvature, 10 * _ENOUGH)
+            if not math.isfinite(result.value):
+                return result
+            result = climb(self._pinned(coordinates, result.point), result.point, curvature, _ENOUGH)
+            return replace(result, value=objective.value(result.point))
+
+    def hessian(self, objective: Objective, point: Array, gradient: Array) -> Array:
+        if self._gaussian:
+            return objective.hessian(point, gradient, central=True)
+        coordinates = objective.coordinates
+        return wide_hessian(
+            self._pinned(coordinates, point), point, self._quasi_curvature(coordinates, point)
+        )
 
     def factors(self, system: System) -> Factors:
         if self._gaussian:

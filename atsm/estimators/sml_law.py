@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from atsm.estimators.system import System
-from atsm.filters.transition import Law
+from atsm.filters.transition import TABULATED, Law, tabulate
 from atsm.panel import Array
 
 # A factor with no inflow or no volatility has no density. These stand in: far below what yields can show.
@@ -49,7 +49,10 @@ def transition_law(system: System, order: Any, m: int, step: Any) -> tuple[Law, 
     spread = np.einsum("sij,sik,skj->sj", residual[:, :, :m], variance, residual[:, :, :m])
     scale = np.maximum(spread / level, level / _LARGEST_SHAPE)
     gaussian = _gaussian_cov(mean, residual[:, None, :, m:].mT @ cov @ residual[:, None, :, m:], m)
-    law = Law(step, *map(np.ascontiguousarray, (combined, gaussian, decay, scale)))
+    shapes = combined[:, 0, :m] / scale
+    fixed = (np.ptp(shapes, axis=0) < 1e-9 * shapes[0]) & ~combined[:, 1:, :m].any(axis=(0, 1))
+    cubics = tabulate(np.where(fixed & (shapes[0] == np.clip(shapes[0], *TABULATED)), shapes[0], np.nan))
+    law = Law(step, *map(np.ascontiguousarray, (combined, gaussian, decay, scale)), cubics)
     return law, np.linalg.slogdet(residual)[1]
 
 

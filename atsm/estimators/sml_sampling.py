@@ -93,7 +93,7 @@ class Sampler:
         mean, cov = np.zeros((dates, 1 + 2 * n, n)), np.zeros((dates, 1 + 2 * n, n, n))
         mean[:, : 1 + n] = self.system.mean[:, np.append(0, 1 + order)][..., order][self.law.step]
         cov[:, 0] = self.kalman.predict(self.system).shock_cov[:, order][..., order]
-        law = Law(np.arange(dates), mean, cov, np.empty((dates, 0)), np.empty((dates, 0)))
+        law = Law(np.arange(dates), mean, cov, np.empty((dates, 0)), np.empty((dates, 0)), self.law.cubics)
         return self._straight(*find_mode(law, self.data, self.smoothed))
 
     @cached_property
@@ -114,5 +114,6 @@ class Sampler:
             ends = np.column_stack([np.ones(len(path)), np.roll(path, 1, axis=0), path])
             inflow: Any = (law.mean[step, :, j] * ends).sum(axis=1)
             own = (inflow, inflow + extra[step, j], law.decay[step, j], law.scale[step, j])
-            fill_tables(path[:, j].copy(), variance[j], *own, proposal.tables[j])
+            wanted = proposal.bent[:, j] > 0
+            fill_tables(wanted, path[:, j].copy(), variance[j], *own, law.cubics[j], proposal.tables[j])
         return proposal

@@ -29,8 +29,11 @@ SMALLEST = 1e-100
 
 @kernel
 def _outside_terms(x: Any, variance: Any, inflow: Any, decay: Any, scale: Any) -> Any:
-    """Slopes and precisions, by date, that give the factor's own exponent this mode and these variances."""
-    slope, precision = np.zeros(len(x)), np.zeros(len(x))
+    """Slopes and precisions, by date, that give the factor's own exponent this mode and these variances.
+
+    The third result is each date's correlation with the one before.
+    """
+    slope, precision, correlation = np.zeros(len(x)), np.zeros(len(x)), np.zeros(len(x))
     for t in range(len(x)):
         w, size = exponent(decay[t] * x[t - 1] / scale[t], x[t] / scale[t], inflow[t] / scale[t])
         after = size / scale[t]
@@ -41,11 +44,27 @@ def _outside_terms(x: Any, variance: Any, inflow: Any, decay: Any, scale: Any) -
         slope[t - 1] += decay[t] * (1.0 - w) / scale[t]
         precision[t] += (1.0 + tied) / variance[t] - after**2
         precision[t - 1] += tied / variance[t - 1] - before**2
-    return slope, precision
+        correlation[t] = math.sqrt(tied / (1.0 + tied))
+    return slope, precision, correlation
+
+
+@kernel
+def _within_reach(wanted: Any, correlation: Any) -> Any:
+    """The dates whose correlation with a wanted one exceeds 1e-5."""
+    needed, reach = wanted.copy(), 0.0
+    for t in range(len(wanted)):
+        reach = 1.0 if wanted[t] else reach * correlation[t]
+        needed[t] = reach > 1e-5
+    reach = 0.0
+    for t in range(len(wanted) - 1, -1, -1):
+        reach = 1.0 if wanted[t] else reach
+        needed[t] |= reach > 1e-5
+        reach *= correlation[t]
+    return needed
 
 
 @kernel(_nrt=False)
-def _place_nodes(centre: float, variance: float, shape: float, x: Any, log_x: Any, log_weight: Any) -> None:
+def _place_nodes(centre: float, variance: float, shape: float, x: Any, log_x: Any, weight: Any) -> None:
     """Even steps in sqrt(x). The weight at zero is the trapezoidal rule's correction for x^(shape - 1)."""
     middle, reach = math.sqrt(centre), 3.0 * math.sqrt(variance / centre)
     low = max(middle - reach, 0.0)
@@ -54,41 +73,49 @@ def _place_nodes(centre: float, variance: float, shape: float, x: Any, log_x: An
         even = k >= len(_BELOW)
         root = low + spacing * (k + 1 - len(_BELOW) if even else 1)
         x[k] = root * root * (1.0 if even else _BELOW[k] * (1.0 if k else shape / (1.0 + shape)))
-        log_x[k], log_weight[k] = log(x[k]), log(2.0 * spacing / root) if even else -1e4
-    log_weight[0] = shape * (2.0 * math.log(spacing) - log_x[0] - 1.15 - 0.5 * shape) - math.log(shape)
+        log_x[k], weight[k] = log(x[k]), 2.0 * spacing / root if even else 0.0
+    weight[0] = exp(shape * (2.0 * log(spacing) - log_x[0] - 1.15 - 0.5 * shape)) / shape
 
 
 @kernel(_nrt=False, fastmath=FUSE)
-def _log_sums(terms: Any, out: Any, total: Any) -> None:
-    """The log of the sum of exp(terms) down each column, less the largest such value."""
-    fill(out, -math.inf)
+def _step_forward(moves: Any, known: Any, weight: Any, forward: Any, total: Any) -> None:
+    """From log densities `known` at the nodes a, and moves[a NODES + b], to log densities at the nodes b.
+
+    `moves` is left holding the density of a given b.
+    """
+    fill(forward, -math.inf)
     fill(total, 0.0)
-    for row in terms:
-        for k in range(len(out)):
-            out[k] = max(out[k], row[k])
-    for row in terms:
-        for k in range(len(out)):
-            total[k] += exp(row[k] - out[k])
-    top = -math.inf
-    for k in range(len(out)):
-        out[k] += log(total[k])
-        top = max(top, out[k])
-    for k in range(len(out)):
-        out[k] -= top
+    for a in range(NODES):
+        for b in range(NODES):
+            moves[a * NODES + b] += known[a]
+            forward[b] = max(forward[b], moves[a * NODES + b])
+    for a in range(NODES):
+        for b in range(NODES):
+            moves[a * NODES + b] -= forward[b]
+    for i in range(len(moves)):
+        moves[i] = exp(moves[i])
+    for a in range(NODES):
+        for b in range(NODES):
+            total[b] += weight[a] * moves[a * NODES + b]
+    for b in range(NODES):
+        forward[b] += log(total[b])
+        total[b] = 1.0 / total[b]
+    for a in range(NODES):
+        for b in range(NODES):
+            moves[a * NODES + b] *= total[b]
 
 
 @kernel(_nrt=False)
-def _tabulate(log_x: Any, level: Any, shape: float, table: Any) -> None:
-    top = -math.inf
+def _tabulate(log_x: Any, density: Any, shape: float, table: Any) -> None:
+    top = density[0] / min(shape, 1.0)
     for k in range(NODES):
-        top = max(top, level[k] - (0.0 if k else min(math.log(shape), 0.0)))
+        top = max(top, density[k])
     for k in range(NODES):
-        level[k] = max(level[k] - top, -100.0)
-        table[0, k + 1], table[2, k + 1] = log_x[k], math.exp(level[k])
+        table[0, k + 1], table[2, k + 1] = log_x[k], max(density[k] / top, 1e-40)
     table[0, 0], table[2, 0], table[3, 0] = log_x[0], table[2, 1], shape
     table[1, 0] = table[1, 1] = table[2, 0] / shape
     for k in range(1, NODES):
-        rise, width = level[k] - level[k - 1], log_x[k] - log_x[k - 1]
+        rise, width = math.log(table[2, k + 1] / table[2, k]), log_x[k] - log_x[k - 1]
         rise = rise if abs(rise) > 1e-6 else 1e-6
         table[3, k] = rise / width
         table[1, k + 1] = table[1, k] + table[2, k] * math.expm1(rise) / table[3, k]
@@ -101,37 +128,56 @@ def _tabulate(log_x: Any, level: Any, shape: float, table: Any) -> None:
 
 @kernel(fastmath=FUSE)
 def fill_tables(
-    centre: Any, variance: Any, inflow: Any, raised: Any, decay: Any, scale: Any, tables: Any
-) -> None:
-    """One factor's table for each date. Its mode `centre` was found with the inflow `raised`."""
+    wanted: Any, centre: Any, variance: Any, inflow: Any, raised: Any, decay: Any, scale: Any, cubics: Any,
+    tables: Any,
+) -> None:  # fmt: skip
+    """One factor's tables for the `wanted` dates. Its mode `centre` was found with the inflow `raised`."""
     dates = len(centre)
-    slope, precision = _outside_terms(centre, variance, raised, decay, scale)
+    slope, precision, correlation = _outside_terms(centre, variance, raised, decay, scale)
+    needed = _within_reach(wanted, correlation)
     x, log_x, weight = np.empty((dates, NODES)), np.empty((dates, NODES)), np.empty((dates, NODES))
-    outside, forward, pairs = np.empty((dates, NODES)), np.zeros((dates, NODES)), np.empty((10, NODES**2))
-    moves, terms, total = np.zeros((dates, NODES**2)), np.empty((NODES, NODES)), np.empty(NODES)
+    known, moves = np.empty((dates, NODES)), np.empty((dates, NODES**2))
+    pairs, forward, smoothed = np.empty((10, NODES**2)), np.empty(NODES), np.empty(NODES)
     for t in range(dates):
+        if not needed[t]:
+            continue
         _place_nodes(centre[t], variance[t], inflow[t] / scale[t], x[t], log_x[t], weight[t])
         p = max(t - 1, 0)
+        fill(forward, 0.0)
+        if needed[p]:
+            for a in range(NODES):
+                for b in range(NODES):
+                    pairs[0, a * NODES + b], pairs[1, a * NODES + b] = x[p, a], x[t, b]
+                    pairs[2, a * NODES + b] = log_x[t, b]
+            fill(pairs[3], inflow[t])
+            fill(moves[t], 0.0)
+            add_square_root(
+                moves[t], pairs[0], pairs[1], pairs[2], pairs[3], decay[t], scale[t], cubics, pairs[4:]
+            )
+            if t:
+                _step_forward(moves[t], known[p], weight[p], forward, smoothed)
+            else:
+                add(forward, 1.0, moves[0])
+        top = -math.inf
         for a in range(NODES):
             gap = x[t, a] - centre[t]
-            outside[t, a] = gap * (slope[t] - 0.5 * max(precision[t], 0.0) * gap)
-            for b in range(NODES):
-                i = a * NODES + b
-                pairs[0, i], pairs[1, i], pairs[2, i], pairs[3, i] = x[p, a], x[t, b], log_x[t, b], inflow[t]
-        add_square_root(moves[t], pairs[0], pairs[1], pairs[2], pairs[3], decay[t], scale[t], pairs[4:])
+            known[t, a] = forward[a] + gap * (slope[t] - 0.5 * max(precision[t], 0.0) * gap)
+            top = max(top, known[t, a])
         for a in range(NODES):
-            for b in range(NODES):
-                terms[a, b] = moves[t, a * NODES + b] + (forward[p, a] + outside[p, a] + weight[p, a])
-        _log_sums(terms, forward[t], total)
-    backward = np.zeros(NODES)
+            known[t, a] -= top
     for t in range(dates - 1, -1, -1):
-        add(backward, 1.0, outside[t])
-        add(forward[t], 1.0, backward)
-        _tabulate(log_x[t], forward[t], inflow[t] / scale[t], tables[t])
-        for b in range(NODES):
-            for a in range(NODES):
-                terms[b, a] = moves[t, a * NODES + b] + (backward[b] + weight[t, b])
-        _log_sums(terms, backward, total)
+        if not needed[t]:
+            continue
+        last = t == dates - 1 or not needed[t + 1]
+        for b in range(0 if last else NODES):
+            forward[b] = smoothed[b] * weight[t + 1, b]
+        for a in range(NODES):
+            total = exp(known[t, a]) if last else 0.0
+            for b in range(0 if last else NODES):
+                total += moves[t + 1, a * NODES + b] * forward[b]
+            smoothed[a] = total
+        if wanted[t]:
+            _tabulate(log_x[t], smoothed, inflow[t] / scale[t], tables[t])
 
 
 @kernel(_nrt=False, fastmath=FUSE)

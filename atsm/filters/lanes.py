@@ -24,12 +24,12 @@ _LOG2 = math.log(2)
 
 
 @intrinsic
-def _bits(typing: Any, x: Any) -> Any:
+def bits_of(typing: Any, x: Any) -> Any:
     return types.int64(x), lambda _, builder, __, values: builder.bitcast(values[0], ir.IntType(64))
 
 
 @intrinsic
-def _number(typing: Any, bits: Any) -> Any:
+def from_bits(typing: Any, bits: Any) -> Any:
     return types.float64(bits), lambda _, builder, __, values: builder.bitcast(values[0], ir.DoubleType())
 
 
@@ -48,16 +48,16 @@ def exp(x: float) -> float:
     x = min(max(x, -300.0), 300.0)
     rounded = x * (1 / _LOG2) + _ROUND
     k = rounded - _ROUND
-    return polynomial(_EXP, x - k * _LOG2) * _number((_bits(rounded) + 1023) << 52)
+    return polynomial(_EXP, x - k * _LOG2) * from_bits((bits_of(rounded) + 1023) << 52)
 
 
 @kernel(forceinline=True, fastmath=FUSE)
 def log(x: float) -> float:
     """For positive, normal x."""
-    biased = ((_bits(x) + 0x95F619980C433) >> 52) & 0x7FF
-    mantissa = _number(_bits(x) - ((biased - 1023) << 52))
+    biased = ((bits_of(x) + 0x95F619980C433) >> 52) & 0x7FF
+    mantissa = from_bits(bits_of(x) - ((biased - 1023) << 52))
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    k = _number(biased | 0x4330000000000000) - (2.0**52 + 1023)
+    k = from_bits(biased | 0x4330000000000000) - (2.0**52 + 1023)
     return k * _LOG2 + s * polynomial(_ATANH, s * s)
 
 
@@ -69,9 +69,8 @@ def fill(target: Any, value: float) -> None:
 
 @kernel(_nrt=False, fastmath=FUSE)
 def add(target: Any, scale: float, source: Any) -> None:
-    if scale != 0.0:
-        for i in range(len(target)):
-            target[i] += scale * source[i]
+    for i in range(len(target)):
+        target[i] += scale * source[i]
 
 
 @kernel(_nrt=False, fastmath=FUSE)

@@ -16,14 +16,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from atsm._jit import kernel
-from atsm.filters.lanes import FUSE, add, fill, log, polynomial
-from atsm.filters.square_root import DEBYE
+from atsm.filters.lanes import FUSE, add, bits_of, fill, from_bits, log, polynomial
+from atsm.filters.square_root import DEBYE, log_density
 
 LOG_2PI = math.log(2 * math.pi)
 # Six terms of Debye's expansion from here on, and twenty of the power series below, are good to 1e-6.
 _DEBYE_FROM, _TERMS = 12.0, 20
 _U1, _U2, _U3, _U4, _U5 = (tuple(DEBYE[k, max(k, 2) :: -1].tolist()) for k in range(1, 6))
 _SERIES_CONSTANT = math.lgamma(_TERMS + 2) + 0.5 * LOG_2PI
+# For a fixed shape in this range, cubics on sixteen cells to each doubling of u v are as good, and faster.
+TABULATED = (1e-6, 100.0)
+_LOWEST, _HIGHEST, _CELLS = 2.0**-50, 2.0**50, 1600
 
 
 class Law(NamedTuple):
@@ -34,6 +37,48 @@ class Law(NamedTuple):
     cov: Any  # (steps, 1 + 2 n, n - m, n - m)
     decay: Any  # (steps, m)
     scale: Any  # (steps, m)
+    cubics: Any  # (m, cells, 4), from `tabulate`; NaN for a factor that has none
+
+
+@kernel
+def tabulate(shapes: Any) -> Any:
+    """Cubics in y = u v for log(sum of y^k / (k! Gamma(shape + k))) - 2 sqrt(y), for each shape but NaN."""
+    cubics = np.empty((len(shapes), _CELLS, 4))
+    for j, shape in enumerate(shapes):
+        last_y = last = last_slope = cubics[j, 0, 0] = math.nan
+        for k in range(_CELLS + 1 if shape == shape else 0):
+            y = from_bits(bits_of(_LOWEST) + (k << 48))
+            value, by_v, by_u, _, _ = log_density(math.sqrt(y), math.sqrt(y), shape, 1.0)
+            value -= 0.5 * (shape - 1.0) * math.log(y)
+            slope = 0.5 * ((by_u + by_v) * math.sqrt(y) - (shape - 1.0)) / y
+            if k:
+                rise, left, right = value - last, last_slope * (y - last_y), slope * (y - last_y)
+                cubics[j, k - 1, 0], cubics[j, k - 1, 1] = last, left
+                cubics[j, k - 1, 2], cubics[j, k - 1, 3] = (
+                    3 * rise - 2 * left - right,
+                    left + right - 2 * rise,
+                )
+            last_y, last, last_slope = y, value, slope
+    return cubics
+
+
+@kernel(_nrt=False, fastmath=FUSE)
+def _add_tabulated(
+    out: Any, x0: Any, x: Any, log_x: Any, shape: float, decay: float, scale: float, cubics: Any, work: Any
+) -> bool:
+    """False, with nothing added, if an argument is beyond the table."""
+    y, rest, unit, log_scale, beyond = work[0], work[1], 1.0 / scale, math.log(scale), 0
+    for i in range(len(out)):
+        u, v = x0[i] * (decay * unit), x[i] * unit
+        y[i] = u * v if u * v > _LOWEST else _LOWEST
+        beyond += y[i] >= _HIGHEST
+        rest[i] = 2.0 * math.sqrt(y[i]) - u - v + shape * (log_x[i] - log_scale)
+    for i in range(0 if beyond else len(out)):
+        # A number's exponent and first four bits name its cell, and the other bits its place there.
+        position = bits_of(y[i]) - bits_of(_LOWEST)
+        k, t = np.uint64(position >> 48), (position & (2**48 - 1)) * 2.0**-48
+        out[i] += rest[i] + cubics[k, 0] + t * (cubics[k, 1] + t * (cubics[k, 2] + t * cubics[k, 3]))
+    return not beyond
 
 
 @kernel(forceinline=True)
@@ -85,9 +130,12 @@ def _add_series(out: Any, u: Any, v: Any, shape: Any, log_v: Any, work: Any) -> 
 
 @kernel(_nrt=False)
 def add_square_root(
-    out: Any, x0: Any, x: Any, log_x: Any, inflow: Any, decay: float, scale: float, work: Any
+    out: Any, x0: Any, x: Any, log_x: Any, inflow: Any, decay: float, scale: float, cubics: Any, work: Any
 ) -> None:
     """Add the log density of log x to `out`; the shape is `inflow` / `scale`. `work` has six rows."""
+    tabulated = not math.isnan(cubics[0, 0])
+    if tabulated and _add_tabulated(out, x0, x, log_x, inflow[0] / scale, decay, scale, cubics, work):
+        return
     u, v, shape, log_v = work[2], work[3], work[4], work[5]
     unit, log_scale, small = 1.0 / scale, math.log(scale), 0
     for i in range(len(out)):
@@ -107,8 +155,10 @@ def _affine(out: Any, coefficients: Any, before: Any, start: int, x: Any) -> Non
     n = len(x)
     fill(out, coefficients[0])
     for k in range(n):
-        add(out, coefficients[1 + k], before[k, start : start + len(out)])
-        add(out, coefficients[1 + n + k], x[k])
+        if coefficients[1 + k] != 0.0:
+            add(out, coefficients[1 + k], before[k, start : start + len(out)])
+        if coefficients[1 + n + k] != 0.0:
+            add(out, coefficients[1 + n + k], x[k])
 
 
 @kernel
@@ -123,9 +173,11 @@ def add_transition(
     """Add to out[i] the log density of x[:, i] given before[:, start + i], over a step of kind s."""
     m, g = law.decay.shape[1], law.cov.shape[2]
     for j in range(m):
-        _affine(work[0, 0], law.mean[s, :, j], before, start, x)
-        x0 = before[j, start : start + len(out)]
-        add_square_root(out, x0, x[j], log_x[j], work[0, 0], law.decay[s, j], law.scale[s, j], work[1])
+        x0, inflow = before[j, start : start + len(out)], work[0, 0]
+        _affine(inflow, law.mean[s, :, j], before, start, x)
+        add_square_root(
+            out, x0, x[j], log_x[j], inflow, law.decay[s, j], law.scale[s, j], law.cubics[j], work[1]
+        )
     # Gaussian elimination on the covariance's lower triangle, with the residuals as one more row.
     for j in range(g):
         _affine(work[g, j], law.mean[s, :, m + j], before, start, x)
