@@ -1,0 +1,291 @@
+"""`inversion` and `inversion-qml`: as many yields as factors are exact, and reveal the factors.
+
+Fisher and Gilles (1996), sections 4 and 5, after Pearson and Sun (1994) and Chen and Scott (1993).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import numpy as np
+import pydantic
+
+from atsm.estimators.base import Factors, Likelihood, Options, Pilot
+from atsm.estimators.coordinates import Objective
+from atsm.estimators.exact_yields import (
+    AutocorrelatedErrors,
+    IndependentErrors,
+    autocorrelations,
+    step_multiples,
+)
+from atsm.estimators.implied import Implied, default_exact
+from atsm.estimators.implied_laws import ChiSquareLaw, NormalLaw, first_dependent
+from atsm.estimators.optimiser import Result, maximise
+from atsm.estimators.system import System, SystemGradient
+from atsm.estimators.walls import RESTING, Walls, hessian_within, maximise_within
+from atsm.exceptions import InputError, ModelError
+from atsm.models._equations import split
+from atsm.models._summary import Summary
+from atsm.models.base import Model, Parameter, Params, complete
+from atsm.models.errors import ErrorModel, Full, PerMaturity
+from atsm.panel import Array, YieldPanel, maturity_label, parse_maturities
+
+_REMEDY = "Try other exact yields, a Gaussian or shifted model, or the kalman estimator."
+
+
+class InversionOptions(Options):
+    """`exact` names the yields that have no error. `ar1` makes the others' errors autocorrelated."""
+
+    exact: tuple[str, ...] | None = None
+    ar1: bool = False
+
+    @pydantic.field_validator("exact", mode="before")
+    @classmethod
+    def _labels(cls, given: Any) -> Any:
+        listed = given if isinstance(given, str) or np.iterable(given) else [given]
+        return None if given is None else tuple(map(maturity_label, np.sort(parse_maturities(listed))))
+
+
+class InversionQML(Likelihood):
+    """The factors move by a normal law with their two exact moments."""
+
+    name = "inversion-qml"
+    options_type: ClassVar[type[Options]] = InversionOptions
+    # `maximiser` finishes in one call, so no second and finer one is asked for.
+    tolerance: ClassVar[float] = 1e-4
+    # Set only on the copy that the optimiser works on.
+    walls: Walls | None = None
+
+    def __init__(self, panel: YieldPanel, model: Model, errors: type[ErrorModel], options: Any) -> None:
+        n = len(options.exact) if options.exact else model.n_factors
+        if len(panel.labels) < n:
+            raise InputError(f"{model.name} needs {n} exact yields, but the panel has {len(panel.labels)}.")
+        self._exact = panel.columns(options.exact) if options.exact else default_exact(panel, n)
+        labels = tuple(panel.labels[i] for i in self._exact)
+        super().__init__(panel, model, errors, options.model_copy(update={"exact": labels}))
+        self.implied = Implied(panel, self._exact, self.square_root)
+        self._gaussian = (AutocorrelatedErrors if self.extra_parameters() else IndependentErrors)(self)
+        self._law, self._all_errors = NormalLaw(), errors(panel.maturities)
+
+    @classmethod
+    def check(cls, model: Model, errors: type[ErrorModel], options: Any) -> None:
+        if options.exact and len(options.exact) != (n := model.n_factors):
+            raise InputError(
+                f"{cls.name} needs as many exact yields as {model.name} has factors, {n}, "
+                f"but exact names {len(options.exact)}: {', '.join(options.exact)}."
+            )
+
+    @classmethod
+    def pilot_errors(cls, errors: type[ErrorModel], options: Any) -> str:
+        return errors.name if errors.diagonal else PerMaturity.name
+
+    @classmethod
+    def absorb(
+        cls, panel: YieldPanel, model: Model, options: Any, params: dict[str, float]
+    ) -> tuple[Any, Params]:
+        """The parameters of an earlier inversion say which yields were exact, and whether errors were AR(1)."""
+        own = {parameter.name for parameter in model.parameters}
+        unsized = tuple(label for label in panel.labels if f"h_{label}" not in params)
+        update: dict[str, Any] = {}
+        if not options.exact and len(unsized) == model.n_factors:
+            update["exact"] = unsized
+        if "ar1" not in options.model_fields_set:
+            update["ar1"] = any(name.partition("_")[0] == "rho" for name in params.keys() - own)
+        return options.model_copy(update=update), params
+
+    def noisy_columns(self) -> Any:
+        return np.setdiff1d(np.arange(len(self.panel.labels)), self._exact)
+
+    def extra_parameters(self) -> Sequence[Parameter]:
+        multiples = step_multiples(self.steps, self.step_index)
+        return autocorrelations(self.errors, multiples) if self.options.ar1 else ()
+
+    def vector(self, params: Params) -> Array:
+        """Parameters written for `kalman` do too: the errors that they give the exact yields are left out."""
+        given, everyone = dict(params.items()), self._all_errors.parameters
+        surplus = {parameter.name for parameter in everyone} - self._known
+        if isinstance(self.errors, Full) and surplus & given.keys():
+            sizes = complete(everyone, {p.name: given[p.name] for p in everyone if p.name in given}, "full")
+            noisy = self.noisy_columns()
+            root = np.linalg.qr(_root(self._all_errors, sizes)[noisy].T, mode="r").T
+            lower = (root * np.where(np.diag(root) < 0, -1, 1))[np.tril_indices(len(noisy))]
+            given |= {p.name: value for p, value in zip(self.errors.parameters, lower, strict=True)}
+        return super().vector({name: value for name, value in given.items() if name not in surplus})
+
+    def starts(self, pilot: Pilot) -> list[dict[str, float]]:
+        """The Kalman estimate; and where that implies negative factors, as many guesses as factors too."""
+        points = [self._with_errors({p.name: pilot.params[p.name] for p in self.model.parameters}, pilot)]
+        if self.square_root.any() and not math.isfinite(self.attempt(self.vector(points[0]))):
+            summary, rng = Summary.of(self.panel, self.panel.steps(self.options.dt)), np.random.default_rng(0)
+            guesses = (self.model.draw(summary, rng, min(k, 1.0)) for k in range(self.n_factors))
+            points += [self._with_errors(guess, pilot) for guess in guesses]
+        return points
+
+    def _with_errors(self, params: dict[str, float], pilot: Pilot) -> dict[str, float]:
+        """Error sizes and autocorrelations that suit the residuals of inversion at `params`."""
+        noisy, rhos = self.noisy_columns(), [parameter.name for parameter in self.extra_parameters()]
+        point = params | self.errors.matching(pilot.deviations[noisy] + 1e-4) | dict.fromkeys(rhos, 0.5)
+        try:
+            system = self.system(self.vector(point))
+            fitted = system.pricing[:, 0] + self.implied.factors(system) @ system.pricing[:, 1:].T
+        except ModelError:
+            return point
+        residuals = (self.panel.yields[self.implied.dates] - fitted)[:, noisy]
+        counts, residuals = (~np.isnan(residuals)).sum(axis=0), np.nan_to_num(residuals)
+        squares = (residuals**2).sum(axis=0) + 1e-10
+        lagged = (residuals[1:] * residuals[:-1]).sum(axis=0) / squares
+        point |= self.errors.matching(np.sqrt(squares / np.maximum(counts, 1)))
+        if rhos:
+            point |= zip(rhos, lagged.clip(0.1, 0.99).reshape(len(rhos), -1).mean(axis=1), strict=True)
+        return point
+
+    def maximiser(self, objective: Objective, start: Array, **_: Any) -> Result:
+        if not self.square_root.any():
+            return maximise(objective, start)
+        result = maximise_within(objective, start, Likelihood.tolerance)
+        if not math.isfinite(result.value) and not self.failure:
+            try:
+                outside = self._outside(self.system(objective.coordinates.vector(result.point)))
+            except ModelError:
+                return result
+            if outside:
+                self.failure = (
+                    f"{self.name} found no parameters of {self.model.name} that keep the implied factors in "
+                    f"their domain; the lowest exact yield is {np.nanmin(self.panel.yields[:, self._exact]):.3%}. "
+                    f"At the nearest point, {outside}. {_REMEDY}"
+                )
+        return result
+
+    def hessian(self, objective: Objective, point: Array, gradient: Array) -> Array:
+        return hessian_within(objective, point, gradient)
+
+    def _outside(self, system: System) -> str:
+        where = self.implied.where(self.implied.heights(system) <= 0)
+        exact = ", ".join(self.implied.labels)
+        return where and f"the exact yields ({exact}) imply a negative square-root factor: {where}"
+
+    def value(self, params: Params) -> float:
+        with self._explaining(params):
+            return super().value(params)
+
+    def value_and_gradient(self, params: Params) -> tuple[float, dict[str, float]]:
+        with self._explaining(params):
+            return super().value_and_gradient(params)
+
+    @contextmanager
+    def _explaining(self, params: Params) -> Iterator[None]:
+        try:
+            yield
+        except ModelError:
+            if outside := self._outside(self.system(self.vector(params))):
+                message = f"The data have no density at these parameters, since {outside}. {_REMEDY}"
+                raise ModelError(message) from None
+            raise
+
+    def _addition(self, system: System) -> tuple[System, Array, SystemGradient]:
+        """The system for the Gaussian likelihood, what to add to that on each implied date, and its derivative."""
+        x = self.implied.factors(system)
+        x_bar, bounded = np.zeros_like(x), x[:, self.square_root]
+        prepared, terms, bounded_bar = self._law.prepare(system, bounded)
+        if self.walls is None:
+            lifted, slope, penalty, push = (
+                bounded,
+                1.0,
+                np.where((bounded > 0).all(axis=1), 0.0, -math.inf),
+                0.0,
+            )
+        else:
+            (lifted, slope), (penalty, push) = self.walls.lift(bounded), self.walls.penalty(bounded)
+        own, lifted_bar, coefficients_bar = self._law.terms(system, lifted)
+        x_bar[:, self.square_root] = bounded_bar + lifted_bar * slope + push
+        gradient = SystemGradient(self.implied.pull_back(system, x, x_bar), coefficients=coefficients_bar)
+        return prepared, terms + own + penalty, gradient
+
+    def contributions(self, system: System) -> Array:
+        if not self.square_root.any():
+            return self._gaussian.contributions(system)
+        prepared, added, _ = self._addition(system)
+        terms = self._gaussian.contributions(prepared)
+        terms[self.implied.dates] += added
+        return terms
+
+    def differentiate(self, system: System) -> tuple[float, SystemGradient]:
+        if not self.square_root.any():
+            return self._gaussian.differentiate(system)
+        prepared, added, bar = self._addition(system)
+        value, gradient = self._gaussian.differentiate(prepared)
+        value += float(added.sum())
+        pricing_bar = gradient.pricing + (bar.pricing if math.isfinite(value) else math.nan * bar.pricing)
+        return value, self._law.restore(gradient)._replace(pricing=pricing_bar, coefficients=bar.coefficients)
+
+    def factors(self, system: System) -> Factors:
+        result = Factors(*(np.array(part) for part in self._gaussian.factors(system)))
+        # The filter gives these too, but for rounding, which could leave a variance negative.
+        dates = self.implied.dates
+        result.filtered[dates] = result.smoothed[dates] = self.implied.factors(system)
+        result.filtered_cov[dates] = result.smoothed_cov[dates] = 0.0
+        return result
+
+    def details(self, system: System) -> dict[str, Any]:
+        resting = (self.implied.heights(system) < 1 + RESTING).any(axis=1)
+        dates = self.panel.dates[self.implied.dates[resting]]
+        return {"exact": self.implied.labels, "dates_on_floor": list(dates.strftime("%Y-%m-%d"))}
+
+    def cautions(self, system: System) -> list[str]:
+        texts, seen = [], ~np.isnan(self.panel.yields)
+        if gaps := seen.any(axis=1).sum() - len(self.implied.dates):
+            texts.append(
+                f"An exact yield is missing on {gaps} of the dates; there the factors are filtered from the "
+                "other yields, not implied."
+            )
+        if where := self.implied.where(self.implied.heights(system) < 1 + RESTING):
+            texts.append(
+                f"Implied factors rest on the edge of their domain, at about 0.1 bp: {where}. The estimates "
+                f"are bent to keep them from going negative, and standard errors take that as given. {_REMEDY}"
+            )
+        return texts
+
+
+class Inversion(InversionQML):
+    """The factors move by their exact law: normal, or non-central chi-square."""
+
+    name = "inversion"
+
+    def __init__(self, panel: YieldPanel, model: Model, errors: type[ErrorModel], options: Any) -> None:
+        super().__init__(panel, model, errors, options)
+        self._law = ChiSquareLaw(self.steps, self.step_index, self.implied.dates, self.square_root)
+
+    @classmethod
+    def check(cls, model: Model, errors: type[ErrorModel], options: Any) -> None:
+        super().check(model, errors, options)
+        standard = model.build(model.example()).standard_form()[0]
+        j = first_dependent(split(standard._coefficients, standard.n_factors), standard.square_root)
+        if j is not None:
+            raise InputError(
+                f"inversion needs the exact transition density, which is not known for {model.name}: "
+                f"its square-root factor {j + 1} is not independent of the others. Use inversion-qml."
+            )
+
+    def cautions(self, system: System) -> list[str]:
+        texts, factors, given = (
+            super().cautions(system),
+            np.flatnonzero(self.square_root),
+            system.coefficients,
+        )
+        for j in factors[(self.implied.heights(system) < 1 + RESTING).any(axis=0)]:
+            if 2 * given.drift[0, j] < given.diffusion[1 + j, j, j]:
+                texts.append(
+                    f"Factor {j + 1} fails the Feller condition, so its density is unbounded at zero and the "
+                    "likelihood has no maximum there: this value depends on the 0.1 bp floor."
+                )
+        return texts
+
+
+def _root(errors: ErrorModel, params: Params) -> Array:
+    """The triangular root of a full error covariance, whose entries are its parameters."""
+    root = np.zeros((len(errors.labels),) * 2)
+    root[np.tril_indices(len(root))] = [params[parameter.name] for parameter in errors.parameters]
+    return root
