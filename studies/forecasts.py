@@ -30,7 +30,6 @@ class Design(NamedTuple):
     panel: atsm.YieldPanel
     horizons: tuple[int, ...]
     windows: tuple[int | None, ...]
-    refit_every: int
     trial: tuple[str, str]  # the first and last targets on which settings are chosen
     first_target: str
 
@@ -43,8 +42,8 @@ def designs(folder: Path) -> list[Design]:
     swaps = atsm.read_panel(files, sample="wednesday", maturities=maturities)
     swaps = swaps.rows(swaps.to_frame().notna().all(axis=1).to_numpy())
     return [
-        Design("treasuries", treasuries, (1, 6, 12), (None, 120, 60), 6, ("1986", "1992"), "1994"),
-        Design("swaps", swaps, (4, 26, 52), (None, 260, 156), 26, ("2006", "2009-11"), "2011"),
+        Design("treasuries", treasuries, (1, 6, 12), (None, 120), ("1986", "1992"), "1994"),
+        Design("swaps", swaps, (4, 26, 52), (None, 260), ("2006", "2009-11"), "2011"),
     ]
 
 
@@ -59,7 +58,6 @@ def run(job: tuple[Path, Design, str, int | None, bool]) -> Backtest:
             design.trial[0] if is_trial else design.first_target,
             horizons=design.horizons,
             window=window,
-            refit_every=design.refit_every,
             carry=list(CARRIES.values()),
         )
         result.forecasts.to_parquet(forecasts)
