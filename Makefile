@@ -22,7 +22,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.run
 
 replicate: .venv/installed-sample
-	PATH="$(CURDIR)/$(BIN):$$PATH" dvc repro studies/replicate/dvc.yaml
+	cd studies/replicate && PATH="$(CURDIR)/$(BIN):$$PATH" dvc repro
 
 constraints: $(BIN)/uv
 	$(BIN)/uv export --quiet --all-extras --no-hashes --no-emit-project --no-header --no-annotate -o constraints.txt
