@@ -60,8 +60,8 @@ def choose_columns(table: Table, options: IngestOptions, warnings: list[str]) ->
     place, meanings = table.grid.place, _identify(table, options)
     usable = {i: meaning for i, meaning in meanings.items() if meaning.tenor}
     if not usable:
-        if others := {meaning.kind for meaning in meanings.values() if meaning.publisher}:
-            raise InputError(f"{place}: holds {others.pop()} values, not zero, par, swap or OIS rates.")
+        if unusable := {meaning.kind for meaning in meanings.values() if meaning.publisher}:
+            raise InputError(f"{place}: holds {unusable.pop()} values, not zero, par, swap or OIS rates.")
         headings = listed([repr(name[:40]) for name in table.headings if name]) or "there are none"
         raise InputError(
             f"{place}: no heading is a tenor ({headings}); say what each column holds, "

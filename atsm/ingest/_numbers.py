@@ -76,8 +76,8 @@ def parse_numbers(
                 int(bad.argmax()), "is not a number; if it marks a missing value, name it with --missing."
             )
         values = _floats(text)
-    if (infinite := np.isinf(values)).any():
-        raise refuse(int(infinite.argmax()), "is not a finite number.")
+    if (absurd := np.abs(values) > 1e15).any():
+        raise refuse(int(absurd.argmax()), "is too large to be a rate.")
     # Only basis points reach the thousands, so 1,050 is in doubt only among values like 950.
     if decimal is None and (large := np.abs(values) > 100).any():
         grouped = _matches(text, _GROUPED) & (np.abs(values) < 10)

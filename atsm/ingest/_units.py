@@ -19,12 +19,12 @@ def _median(values: Array) -> float:
 def _plainly_decimal(dates: Dates, values: Array, known: Array) -> bool:
     """Percent rates near zero, taken as decimals, are too coarse, too high, too steep or too jumpy."""
     years = np.diff(dates).astype(float)[:, None] / 365.25
-    volatility = _median(np.abs(np.diff(values, axis=0)) / np.sqrt(np.maximum(years, 1 / 52)))
+    volatility = _median(np.abs(np.diff(values, axis=0)) / np.sqrt(np.maximum(years, 1 / 150)))
     slope = _median(np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1))
     low, middle, high = np.quantile(known, [0.05, 0.5, 0.95])
     coarse = np.abs(known - known.round(2)).max() < 1e-12
     # Published rates stop at a tenth of a basis point or so: three decimals in percent, five in decimals.
-    rounded = len(known) > 100 and np.abs(known - known.round(3)).max() < 1e-12
+    rounded = len(known) > 30 and np.abs(known - known.round(3)).max() < 1e-12
     return bool(
         not (coarse or rounded)
         and low > -0.05

@@ -8,6 +8,7 @@ import time
 import zipfile
 from datetime import date
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from pydantic import ValidationError
 
 from atsm import InputError, read_panel
 from atsm._redact import redact
-from atsm.ingest import IngestOptions, Source, _http, download
+from atsm.ingest import IngestOptions, Source, _download, _http, download
 
 FRED = b"observation_date,DGS1\n2024-01-02,4.80\n2024-01-03,4.81\n2024-01-04,4.85\n"
 TREASURY = 'Date,"3 Mo","6 Mo","1 Yr","2 Yr","3 Yr","5 Yr","7 Yr","10 Yr"\n01/02/{},1,1,1,1,2,2,2,2.5\n'
@@ -97,6 +98,14 @@ def test_the_treasury_is_asked_year_by_year_and_retried(server, tmp_path):
         "daily-treasury-rates.csv/2020/all?type=daily_treasury_yield_curve&field_tdr_date_value=2020&page&_format=csv"
     )
     assert read_panel(paths).dates.strftime("%F").tolist() == ["2019-01-02", "2020-01-02"]
+
+
+def test_a_year_that_has_just_begun_may_be_empty(server, tmp_path, monkeypatch):
+    monkeypatch.setattr(_download, "date", SimpleNamespace(today=lambda: date(2020, 1, 1)))
+    paths = fetch(
+        server, tmp_path, "us-treasury", answer(TREASURY.format(2019)), answer(), start=2019, end=2020
+    )
+    assert [path.name for path in paths] == ["treasury-2019.csv"]
 
 
 def test_ecb(server, tmp_path):

@@ -218,7 +218,7 @@ TAIL = "2020-03-31,1.5,1.6\n2020-04-30,1.5,1.6\n"
         (HEAD + TAIL + "2020-13-01,1.5,1.6\n", "line 5, column 1"),
         (HEAD + ",1.5,1.6\n" + TAIL, "line 3.*date is missing"),
         (HEAD + "2020-02-29,1.5x,1.6\n", "line 3, column 2: '1.5x' is not a number"),
-        (HEAD + "2020-02-29,inf,1.6\n", "not a finite number"),
+        (HEAD + "2020-02-29,inf,1.6\n", "too large to be a rate"),
         (HEAD + "2020-02-29,1,5,1,6\n", "line 3, column 4: this number has no heading"),
         (HEAD + '2020-02-29,"1.5,1.6\n' + TAIL, "line 3: a quotation mark"),
         (HEAD + TAIL + "2020-05-31,1.", "line 5.*cut short"),

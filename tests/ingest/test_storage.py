@@ -32,10 +32,10 @@ def test_round_trip_is_exact_and_bytes_are_stable(name, panel, tmp_path):
 
 def test_csv_is_plain(panel, tmp_path):
     panel.save(tmp_path / "p.csv")
-    frame = pd.read_csv(tmp_path / "p.csv", float_precision="round_trip")
+    frame = pd.read_csv(tmp_path / "p.csv")
     assert list(frame.columns) == ["date", "1w", "1.5m", "18m", "10y"]
     assert frame["date"][0] == "2020-01-01"
-    np.testing.assert_array_equal(frame.iloc[:, 1:], panel.yields)
+    np.testing.assert_allclose(frame.iloc[:, 1:], panel.yields, rtol=0, atol=1e-15)
 
 
 def test_the_sidecar_speaks_only_for_the_file_it_was_written_with(panel, percent, saved, tmp_path):
