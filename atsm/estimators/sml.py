@@ -1,45 +1,48 @@
-"""`sml`: the exact likelihood by importance sampling (Brandt and He 2002), with weights that do not degenerate."""
+"""`sml`: the exact likelihood by importance sampling (Brandt and He 2002), pooled where that degenerates."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pydantic
 
-from atsm.estimators.base import Factors, Likelihood, Options
+from atsm.estimators.base import Factors, Likelihood, Options, Pilot
 from atsm.estimators.coordinates import Coordinates, Objective
-from atsm.estimators.kalman import Kalman
+from atsm.estimators.kalman import Kalman, KalmanOptions
+from atsm.estimators.optima import outside_share
 from atsm.estimators.optimiser import Result, definite, maximise
-from atsm.estimators.sml_climb import climb, wide_hessian
+from atsm.estimators.search import Search
+from atsm.estimators.sml_climb import climb, relabelled, wide_hessian
+from atsm.estimators.sml_factors import effective_sizes, estimate_factors, smoothing_weights
 from atsm.estimators.sml_sampling import POOL, Run, Sampler
 from atsm.estimators.system import System, SystemGradient
-from atsm.filters.particles import smoothing_weights
 from atsm.models.base import Model
 from atsm.models.errors import ErrorModel
 from atsm.panel import Array, YieldPanel
 
 # The Monte Carlo error is the spread of the log-likelihood over this many sets of random numbers.
-_REPLICATES = 20
+_REPLICATES = 24
 # `auto` keeps whole paths while their effective sample size is this share of the draws.
 _HEALTHY = 0.5
 _FEW_DRAWS = 64
-# The climb ends when a step promises less than this, which is well within any Monte Carlo error.
+# The climb ends when a step gains less than this, which is well within any Monte Carlo error.
 _ENOUGH = 1e-3
 
 
 class SimulationOptions(Options):
-    """`method` is Brandt and He's whole `paths`, pooled `particles`, or `auto`: paths where they are healthy."""
+    """`method` is Brandt and He's whole `paths`, pooled `particles`, or `auto`: paths while healthy."""
 
-    draws: int = pydantic.Field(default=500, ge=POOL, le=1_000_000)
+    draws: int = pydantic.Field(default=500, ge=POOL, le=100_000)
     seed: int = pydantic.Field(default=0, ge=0)
     method: Literal["auto", "paths", "particles"] = "auto"
 
 
 class SimulatedML(Likelihood):
+    """In a Gaussian model every weight is one, so there everything is the Kalman filter's."""
+
     name = "sml"
     options_type: ClassVar[type[Options]] = SimulationOptions
 
@@ -48,6 +51,7 @@ class SimulatedML(Likelihood):
         self._kalman = Kalman(panel, model, errors, options)
         self._gaussian = not self.square_root.any()
         self._draws = options.draws - options.draws % POOL
+        self._described: tuple[System, dict[str, Any]] | None = None
         vars(self)["tolerance"] = Kalman.tolerance if self._gaussian else _ENOUGH
 
     def _random(self, replicate: int) -> Array:
@@ -59,18 +63,23 @@ class SimulatedML(Likelihood):
         """The common random numbers: the same for all parameter values."""
         return self._random(0)
 
-    def _run(self, sampler: Sampler, *, keep: bool = False) -> Run:
+    def _run(self, sampler: Sampler, normals: Array, *, keep: bool = False) -> Run:
         method = self.options.method
-        if method == "paths" or (method == "auto" and sampler.skewness < 1 / _HEALTHY - 1):
-            run = sampler.run("paths", self._normals, keep=keep)
-            if run.final_ess > (_HEALTHY * self._draws if method == "auto" else 0):
+        if method == "paths" or (method == "auto" and math.exp(-sampler.skewness) > _HEALTHY):
+            run = sampler.run("paths", normals, keep=keep)
+            needed = _HEALTHY * self._draws if method == "auto" else 0
+            if np.isfinite(run.terms).all() and effective_sizes(run.trail.weights)[-1] > needed:
                 return run
-        return sampler.run("particles", self._normals, keep=keep)
+        return sampler.run("particles", normals, keep=keep)
 
     def contributions(self, system: System) -> Array:
         if self._gaussian:
             return self._kalman.contributions(system)
-        return self._run(Sampler(self._kalman, system)).terms
+        try:
+            with np.errstate(all="ignore"):
+                return self._run(Sampler(self._kalman, system), self._normals).terms
+        except np.linalg.LinAlgError:
+            return np.full(len(self.step_index), np.nan)
 
     def evaluate(self, system: System) -> float:
         return self._kalman.evaluate(system) if self._gaussian else super().evaluate(system)
@@ -82,21 +91,59 @@ class SimulatedML(Likelihood):
     def differentiate(self, system: System) -> tuple[float, SystemGradient]:
         return self._kalman.differentiate(system)
 
-    def _variant(self, coordinates: Coordinates, method: str, draws: int) -> Objective:
-        options = self.options.model_copy(update={"method": method, "draws": draws})
-        return Objective(SimulatedML(self.panel, self.model, type(self.errors), options), coordinates)
+    def factors(self, system: System) -> Factors:
+        if self._gaussian:
+            return self._kalman.factors(system)
+        sampler = Sampler(self._kalman, system)
+        return estimate_factors(sampler, self._run(sampler, self._normals, keep=True), self._normals)
 
-    def _pinned(self, coordinates: Coordinates, point: Array) -> Objective:
-        """The likelihood with the method that it has at `point`, so that no difference spans a switch."""
-        method = self._run(Sampler(self._kalman, self.system(coordinates.vector(point)))).method
-        return self._variant(coordinates, method, self._draws)
+    def details(self, system: System) -> dict[str, Any]:
+        if self._gaussian:
+            draws = float(self.options.draws)
+            return {"method": "exact", "density": "exact", "mc_error": 0.0, "ess": draws, "lowest_ess": draws}
+        if self._described is None or self._described[0] is not system:
+            self._described = (system, self._describe(Sampler(self._kalman, system)))
+        return self._described[1]
 
-    def _quasi_curvature(self, coordinates: Coordinates, point: Array) -> Array:
-        quasi = Objective(self._kalman, coordinates)
-        return definite(quasi.hessian(point, quasi.value_and_gradient(point)[1]))
+    def _describe(self, sampler: Sampler) -> dict[str, Any]:
+        run = self._run(sampler, self._normals, keep=True)
+        others = [self._run(sampler, self._random(k)).terms.sum() for k in range(1, _REPLICATES)]
+        spread = float(np.std([run.terms.sum(), *others], ddof=1))
+        sizes = effective_sizes(smoothing_weights(run))
+        return {
+            "method": run.method,
+            "density": "exact" if sampler.exact else "approximate",
+            # The logarithm of an unbiased estimate is also too low, by half its variance.
+            "mc_error": math.hypot(spread, spread**2 / 2),
+            "ess": float(np.median(sizes)),
+            "lowest_ess": float(sizes.min()),
+        }
+
+    def cautions(self, system: System) -> list[str]:
+        details, notes = self.details(system), []
+        if self.options.method == "paths" and details["method"] == "particles":
+            notes.append("No whole path stayed positive, so the likelihood is that of the particles method.")
+        elif details["method"] == "paths" and details["ess"] < min(10, _HEALTHY * self._draws):
+            notes.append(
+                f"The whole paths' weights have degenerated to an effective sample of {details['ess']:.1f}, "
+                "so the log-likelihood may be too low by more than its error; use the particles method."
+            )
+        if details["mc_error"] > 1:
+            notes.append(
+                f"The log-likelihood has a Monte Carlo error of {details['mc_error']:.2g}; more draws lower it."
+            )
+        return notes
+
+    def starts(self, pilot: Pilot) -> list[dict[str, float]]:
+        """A Kalman fit that profits from negative factors can be far from here; one with a floor is near."""
+        (own,) = super().starts(pilot)
+        if not outside_share(self, self._kalman.factors(self.system(self.vector(own)))):
+            return [own]
+        search = Search(self.panel, KalmanOptions(dt=self.options.dt, floor=True), self.options.seed)
+        return [*(best.params for best in search.run(self.model, type(self.errors), {}).ranked()[:1]), own]
 
     def maximiser(self, objective: Objective, start: Array, **settings: Any) -> Result:
-        """Most of the way with few draws, and the rest with all."""
+        """Most of the way with few draws, and the rest with all, unless a rival is out of reach."""
         if self._gaussian or not len(start):
             return maximise(objective, start, **settings)
         coordinates = objective.coordinates
@@ -106,41 +153,27 @@ class SimulatedML(Likelihood):
             result = climb(rough, start, curvature, 10 * _ENOUGH)
             if not math.isfinite(result.value):
                 return result
-            result = climb(self._pinned(coordinates, result.point), result.point, curvature, _ENOUGH)
-            return replace(result, value=objective.value(result.point))
+            point = relabelled(objective, result.point, curvature)
+            if result.value > settings.get("rival", -math.inf) - 20:
+                result = climb(self._pinned(coordinates, point), point, curvature, _ENOUGH)
+                point = relabelled(objective, result.point, curvature)
+            return Result(point, objective.value(point), result.converged)
 
     def hessian(self, objective: Objective, point: Array, gradient: Array) -> Array:
         if self._gaussian:
             return objective.hessian(point, gradient, central=True)
-        coordinates = objective.coordinates
-        return wide_hessian(
-            self._pinned(coordinates, point), point, self._quasi_curvature(coordinates, point)
-        )
+        guess = self._quasi_curvature(objective.coordinates, point)
+        return wide_hessian(self._pinned(objective.coordinates, point), point, guess)
 
-    def factors(self, system: System) -> Factors:
-        if self._gaussian:
-            return self._kalman.factors(system)
-        sampler = Sampler(self._kalman, system)
-        _, _, trail, pooled = self._run(sampler, keep=True)
-        x = trail.x[:, np.argsort(sampler.order)]
-        return Factors(*_moments(x, trail.weights), *_moments(x, smoothing_weights(trail, pooled)))
+    def _quasi_curvature(self, coordinates: Coordinates, point: Array) -> Array:
+        quasi = Objective(self._kalman, coordinates)
+        return definite(quasi.hessian(point, quasi.value_and_gradient(point)[1]))
 
-    def details(self, system: System) -> dict[str, Any]:
-        if self._gaussian:
-            return {"method": "exact", "mc_error": 0.0, "ess": float(self.options.draws)}
-        sampler = Sampler(self._kalman, system)
-        run = self._run(sampler, keep=True)
-        values = [sampler.run(run.method, self._random(k)).terms.sum() for k in range(1, _REPLICATES)]
-        variance = float(np.var([run.terms.sum(), *values], ddof=1))
-        sizes = 1 / (smoothing_weights(run.trail, run.pooled) ** 2).sum(axis=1)
-        return {
-            "method": run.method,
-            "mc_error": math.hypot(variance**0.5, variance / 2),
-            "ess": float(np.median(sizes)),
-        }
+    def _variant(self, coordinates: Coordinates, method: str, draws: int) -> Objective:
+        options = self.options.model_copy(update={"method": method, "draws": draws})
+        return Objective(SimulatedML(self.panel, self.model, type(self.errors), options), coordinates)
 
-
-def _moments(x: Array, weights: Array) -> tuple[Array, Array]:
-    mean = np.einsum("til,tl->ti", x, weights)
-    gap = x - mean[:, :, None]
-    return mean, (gap * weights[:, None]) @ gap.mT
+    def _pinned(self, coordinates: Coordinates, point: Array) -> Objective:
+        """The likelihood with the method that it has at `point`, so that no difference spans a switch."""
+        sampler = Sampler(self._kalman, self.system(coordinates.vector(point)))
+        return self._variant(coordinates, self._run(sampler, self._normals).method, self._draws)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from atsm.estimators.coordinates import Objective
+from atsm.estimators.differences import differences
 from atsm.estimators.optimiser import Result
 from atsm.filters.quasi_newton import bounded_step, update_curvature
 from atsm.panel import Array
@@ -26,7 +27,7 @@ _RIPPLE = 0.05
 
 
 class _Probe(NamedTuple):
-    """Along each row of `axes`: the first and second derivative, and the change over one row's length."""
+    """Along each row of `axes`: the first and second derivative, and whether both sides had a value."""
 
     axes: Array
     first: Array
@@ -120,6 +121,29 @@ def climb(objective: Objective, point: Array, curvature: Array, tolerance: float
         last = (point, gradient) if gained else None
         point, value = found.point, found.value
     return Result(point, value, False)
+
+
+def relabelled(objective: Objective, point: Array, curvature: Array) -> Array:
+    """The point with the factors in the model's order, and `curvature` turned to match.
+
+    The order decides which factor gets which random numbers, so it moves a simulated likelihood.
+    """
+    coordinates, model = objective.coordinates, objective.likelihood.model
+
+    def ordered(z: Array) -> dict[str, float]:
+        params = coordinates.params(z)
+        return params | model.normalise({p.name: params[p.name] for p in model.parameters})
+
+    params = ordered(point)
+    moved = coordinates.point(params)
+    if np.allclose(moved, point) or not np.allclose(coordinates.vector(moved), list(params.values()), atol=0):
+        return point
+    slopes = differences(
+        lambda z: coordinates.point(ordered(z)), point, moved, 1e-7, objective.lower, objective.upper
+    )
+    if np.isfinite(slopes).all() and np.linalg.cond(slopes) < 1e6:
+        curvature[:] = np.linalg.solve(slopes, np.linalg.solve(slopes, curvature).T)
+    return moved
 
 
 def wide_hessian(objective: Objective, point: Array, curvature: Array) -> Array:

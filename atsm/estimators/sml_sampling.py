@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,9 +22,9 @@ Method = Literal["paths", "particles"]
 POOL = 4
 # An exact yield has no density given the factors, so it is given an error of 0.00001 basis points.
 _LEAST_VARIANCE = 1e-18
-# Draws are bent fully within the first of these many standard deviations of zero, and not at all beyond the second.
+# Distances from zero in standard deviations: draws are bent fully within the first, and not beyond the second.
 _BENT = (4.0, 7.0)
-# Pooling costs four densities for one. Beyond these distances the weights change so slowly that it can wait.
+# Pooling costs four densities for one. Beyond these distances weights change so slowly that it can wait.
 _POOLED, _POOL_EVERY = (6.0, 9.0), 8
 
 
@@ -38,11 +39,6 @@ class Run(NamedTuple):
     terms: Array
     trail: Trail
     pooled: Array
-
-    @property
-    def final_ess(self) -> float:
-        """The effective sample size on the last date, which for `paths` is that of the whole sample."""
-        return float(1 / (self.trail.weights[-1] ** 2).sum()) if np.isfinite(self.terms).all() else 0.0
 
 
 class Sampler:
@@ -68,6 +64,26 @@ class Sampler:
         """Roughly the variance of a whole path's log weight: the sum of squared skewnesses, over six."""
         scale = self.law.scale[self.law.step[1:]]
         return float((0.75 * scale / np.maximum(self.smoothed[1:, : self.m], scale)).sum())
+
+    @property
+    def exact(self) -> bool:
+        """Whether the square-root factors drive nothing but themselves, so that the density is exact."""
+        _, drift, _, diffusion = self.system.coefficients
+        own = np.eye(len(self.order), dtype=bool)
+        return not any(
+            drift[1 + j, ~own[j]].any() or diffusion[1 + j, ~own[j]].any() for j in self.order[: self.m]
+        )
+
+    def joined(self, windows: list[Array]) -> Sampler:
+        """A `particles` sampler for these runs of dates, end to end. Each starts from the stationary law."""
+        other, dates = copy.copy(self), np.concatenate(windows)
+        step = self.law.step[dates]
+        step[np.cumsum([0, *map(len, windows[:-1])])] = self.law.step[0]
+        other.law = self.law._replace(step=step)
+        other.data = Data(self.data.pattern[dates], self.data.white[dates], self.data.loadings)
+        other.constants, other.smoothed = self.constants[dates], self.smoothed[dates]
+        vars(other).pop("_positive", None)
+        return other
 
     def run(self, method: Method, normals: Array, *, keep: bool = False) -> Run:
         """`keep` stores every date's draws, and not just the last one's."""
@@ -109,10 +125,10 @@ class Sampler:
         distance = path[:, :m] / np.sqrt(variance[:m].T)
         proposal.bent[:] = _fading(distance, *_BENT)
         proposal.pooled[:] = 1 - (1 - _fading(distance, *_POOLED)).prod(axis=1)
-        proposal.pooled[::_POOL_EVERY] = 1.0
+        proposal.pooled[::_POOL_EVERY] = proposal.pooled[step == step[0]] = 1.0
         for j in np.flatnonzero(proposal.bent.any(axis=0)):
             ends = np.column_stack([np.ones(len(path)), np.roll(path, 1, axis=0), path])
-            inflow: Any = (law.mean[step, :, j] * ends).sum(axis=1)
+            inflow = (law.mean[step, :, j] * ends).sum(axis=1)
             own = (inflow, inflow + extra[step, j], law.decay[step, j], law.scale[step, j])
             wanted = proposal.bent[:, j] > 0
             fill_tables(wanted, path[:, j].copy(), variance[j], *own, law.cubics[j], proposal.tables[j])

@@ -1,15 +1,14 @@
 """Importance sampling of the factors' paths, with weights that may be pooled from date to date.
 
-With `pool` 1, each draw is a whole path with one weight (Durbin and Koopman 1997; Brandt and He
-2002). With `pool` 4, on each date the draws form groups of four, and each may descend from any of
-its group:
+With `pool` 1, each draw is a whole path with one weight, as in Brandt and He (2002).
+With `pool` 4, the draws form groups of four, and each may descend from any of its group:
 
     weight_i = g(y | x_i) sum_j weight_j p(x_i | x_j) / sum_j q(x_i | x_j)
 
-This is the marginal particle filter (Klaas, de Freitas and Doucet 2005) within groups that are dealt
-anew on each date. The mean weight is still unbiased for the likelihood, but it averages over 4^T
-paths for each draw and so does not degenerate. Nothing is resampled, so it is continuous in the
-parameters. Draws i and L - 1 - i are antithetic; the dealing keeps them so.
+This is a marginal particle filter within groups that are dealt anew on each date. The mean weight
+is still unbiased for the likelihood, but each draw averages over very many paths, so the weights do
+not degenerate. Nothing is resampled, so the likelihood is continuous in the parameters.
+Draws i and L - 1 - i are antithetic; the dealing keeps them so.
 """
 
 import math
@@ -208,17 +207,3 @@ def dealing(draws: int, pool: int) -> Any:
     """The order in which one date's draws pass to the next: a fixed shuffle, the same in both halves."""
     half = np.random.default_rng(0).permutation(draws // 2) if pool > 1 else np.arange(draws // 2)
     return np.append(half, draws - 1 - half[::-1]).astype(np.uint64)
-
-
-def smoothing_weights(trail: Trail, pooled: Any) -> Any:
-    """Each draw's weight (T, L) given all dates, from a trail that kept them all."""
-    dates, pool, draws = trail.descent.shape
-    weights = np.tile(trail.weights[-1], (dates, 1))
-    members = (np.arange(draws) + np.arange(pool)[:, None] * (draws // pool)) % draws
-    parents = dealing(draws, pool)[members].astype(np.intp).ravel()
-    own_parent = np.eye(pool)[:, :1]
-    for t in range(dates - 1, 0, -1) if pool > 1 else ():
-        descent = trail.descent[t] if pooled[t] else own_parent
-        shares = descent * (weights[t] / descent.sum(axis=0))
-        weights[t - 1] = np.bincount(parents, shares.ravel(), draws)
-    return weights
