@@ -6,8 +6,10 @@ The designs are Duan and Simonato's (1999) 3A and 4A. Run: python -m benchmarks.
 import sys
 import time
 import warnings
+from typing import Any
 
 import pandas as pd
+from scipy.stats import chi2
 
 import atsm
 from atsm.inference import lm_test, stability_test, standard_errors
@@ -25,10 +27,12 @@ def replicate(model: str, dates: int, seed: int) -> dict[str, float]:
     panel = atsm.simulate_panel(model, truth | {"h": 0.001}, dates, "3m,6m,1y,5y", seed=seed, state=[0.06])
     fit = atsm.fit(panel, model, errors="per-maturity", starts=0)
     began = time.process_time()
-    errors, tests = standard_errors(fit), {"lm_test": lm_test(fit)}
+    errors = standard_errors(fit)
+    tests: dict[str, Any] = {"lm_test": lm_test(fit)}
     row = {"milliseconds for the sandwich and lm_test": 1e3 * (time.process_time() - began)}
     tests |= innovation_tests(fit) | {"stability": stability_test(fit)}
     row |= {f"{name} rejects at 5%": test["p_value"] < 0.05 for name, test in tests.items() if test}
+    row["the robust LM statistic alone rejects at 5%"] = chi2.sf(tests["lm_test"]["robust"], 5) < 0.05
     row["some parameter is not identified"] = bool(errors.unidentified)
     for method in METHODS:
         table = standard_errors(fit, method).intervals()

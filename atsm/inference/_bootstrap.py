@@ -15,7 +15,7 @@ from atsm import _fitting
 from atsm.exceptions import InputError, ModelError
 from atsm.inference._derived import derived
 from atsm.inference._errors import critical_value, within_range
-from atsm.inference._neighbourhood import require_model
+from atsm.inference._neighbourhood import in_standard_form, require_model
 from atsm.panel import Array
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def _first_state(fit: Fit) -> Array | None:
     if all(values[f"half_life_{i + 1}"] < span for i in np.flatnonzero(square_root)):
         return None
     _, matrix, shift = fit.affine.standard_form()
-    first = shift + matrix @ fit.factors.smoothed[0]
+    first = in_standard_form(fit, fit.factors.smoothed[0])
     return np.linalg.solve(matrix, np.where(square_root, np.maximum(first, 0), first) - shift)
 
 

@@ -12,7 +12,7 @@ from atsm.estimators.optima import OUTSIDE_ALLOWED
 from atsm.inference._derived import derived, feller_ratios
 from atsm.inference._innovations import innovation_tests
 from atsm.inference._lm import lm_test
-from atsm.inference._neighbourhood import can_move
+from atsm.inference._neighbourhood import can_move, in_standard_form
 from atsm.inference._stability import stability_test
 from atsm.inference._statistics import autocorrelations
 from atsm.panel import Array
@@ -77,10 +77,7 @@ def _describe(errors: Array) -> dict[str, Any]:
 
 def _square_root_factors(fit: Fit) -> dict[str, Any]:
     ratios = feller_ratios(fit._system, fit.likelihood.square_root)
-    if not ratios:
-        return {}
-    _, matrix, shift = fit.affine.standard_form()
-    negative = (shift + fit.factors.filtered @ np.transpose(matrix) < 0).mean(axis=0)
+    negative = (in_standard_form(fit, fit.factors.filtered) < 0).mean(axis=0)
     return {
         f"x_{i + 1}": {"feller_ratio": ratio, "feller_holds": ratio >= 1, "negative_share": negative[i]}
         for i, ratio in ratios.items()

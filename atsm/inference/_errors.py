@@ -20,7 +20,7 @@ from atsm.inference._identification import (
     idle_factors,
     parameters_of,
 )
-from atsm.inference._neighbourhood import Neighbourhood, neighbourhood
+from atsm.inference._neighbourhood import Neighbourhood, in_standard_form, neighbourhood
 from atsm.panel import Array
 
 if TYPE_CHECKING:
@@ -31,19 +31,27 @@ METHODS = ("sandwich", "information", "hessian", "opg")
 _HOPELESS = 10.0
 
 
-def standard_errors(fit: Fit, method: str = "sandwich") -> StandardErrors:
+def standard_errors(fit: Fit, method: str = "sandwich", *, lags: int | None = None) -> StandardErrors:
     """Standard errors by `method`.
 
     `sandwich` is robust to a wrong error law. Its bread is Duan and Simonato's (1999) information
     matrix for the `kalman` estimator, and the Hessian for others. `information`, `hessian` and `opg`
     (outer products of the scores) invert one matrix, and take the likelihood to be the true one.
+    `lags` makes the sandwich robust to serial correlation too (Newey and West 1987); by default there
+    are none, except for the continuous estimators.
     """
     if method not in METHODS:
         raise unknown("method of standard errors", method, METHODS)
+    if lags is not None and not (isinstance(lags, int | np.integer) and 0 <= lags < len(fit.panel)):
+        raise InputError(f"lags must be a whole number from 0 to {len(fit.panel) - 1}, not {lags!r}.")
+    if lags and method != "sandwich":
+        raise InputError(f"lags belong to the sandwich, not to {method}.")
     around = neighbourhood(fit)
     if method == "information" and not around.has_information:
         raise InputError(f"The information matrix belongs to the kalman estimator, not to {fit.estimator}.")
-    return StandardErrors(fit, around, method)
+    if lags is None:
+        lags = around.lags if method == "sandwich" else 0
+    return StandardErrors(fit, around, method, lags)
 
 
 def critical_value(level: float) -> float:
@@ -71,24 +79,31 @@ def _curvature(around: Neighbourhood, method: str) -> tuple[Array, float, str]:
         return around.scores.T @ around.scores, ZERO_OF_SQUARES, "outer products"
     if method != "hessian" and around.has_information:
         return around.information, ZERO_OF_SQUARES, "information matrix"
-    if method != "hessian" and around.guide is not None:
-        return around.guide, ZERO_OF_DIFFERENCES, "approximate Hessian"
     return around.hessian, ZERO_OF_DIFFERENCES, "Hessian"
+
+
+def _windows(scores: Array, lags: int) -> Array:
+    """Moving sums, whose outer products weight each lag's as Bartlett's kernel does."""
+    padded = np.pad(scores, ((lags, lags), (0, 0)))
+    return sum(padded[k : k + len(scores) + lags] for k in range(lags + 1)) / np.sqrt(lags + 1)
 
 
 class StandardErrors:
     """`std_errors` and `covariance` cover all parameters, with NaN where `status` says why there is none."""
 
-    def __init__(self, fit: Fit, around: Neighbourhood, method: str) -> None:
+    def __init__(self, fit: Fit, around: Neighbourhood, method: str, lags: int) -> None:
         self._fit, self._around, self.method = fit, around, method
         curvature, zero, matrix = _curvature(around, method)
         self.description = f"sandwich, with the {matrix}" if method == "sandwich" else matrix
+        self.description += f" and {lags} lags" if lags else ""
         self._inverse = inverse = Inverse(curvature, zero)
         # Its rows' outer products add up to the covariance of the coordinates.
         self._root = inverse.root.T
         if method == "sandwich" and around.free:
-            self._root = np.linalg.qr(around.scores @ inverse.root, mode="r") @ inverse.root.T
-        names, idle = list(fit.params.index), idle_factors(around, inverse)
+            self._root = np.linalg.qr(_windows(around.scores @ inverse.root, lags), mode="r") @ inverse.root.T
+        names, idle = list(fit.params.index), []
+        if fit.likelihood.n_factors > 1:
+            idle = idle_factors(around, inverse, in_standard_form(fit, fit.factors.filtered))
         example = fit.model.example()
         sizes = np.maximum(np.abs(fit.params.to_numpy()), [abs(example.get(name, 0.0)) for name in names])
         sizes = np.maximum(sizes, np.linalg.norm(around.jacobian, axis=1))

@@ -41,13 +41,11 @@ class Inverse:
         return np.where(lost, np.inf, np.sqrt(variances))
 
 
-def idle_factors(around: Neighbourhood, inverse: Inverse) -> list[int]:
+def idle_factors(around: Neighbourhood, inverse: Inverse, states: Array) -> list[int]:
     """The factors whose effect on the yields cannot be told from none, or from that of another factor."""
-    if around.likelihood.n_factors == 1:
-        return []
-    # Over the commonest step, from the factors' average position. One-sided slopes count as well.
+    # Over the commonest step, from the factors' average position.
     step = np.bincount(around.likelihood.step_index).argmax()
-    position = np.append(1.0, np.maximum(around.likelihood.factors(around.system).filtered, 0).mean(axis=0))
+    position = np.append(1.0, np.maximum(states, 0).mean(axis=0))
 
     def variances(system: System) -> Array:
         return np.einsum("k,kii->i", position, system.cov[step]) * (system.pricing[:, 1:] ** 2).mean(axis=0)

@@ -25,6 +25,8 @@ def lm_test(fit: Fit) -> dict[str, Any] | None:
 
     N maturities and n factors give N (n + 1) - n (n + 1) / 2 - 2 n degrees of freedom (their equation
     15), or as many as are left where the model's own parameters can mimic some of these departures.
+    The paper's statistic, `robust`, rejects a true model twice as often as it should when factors are
+    persistent. So `statistic` is the lesser of it and the `classical` one, from the information matrix.
     None if the estimator is not `kalman`, nothing is left to test, or the dates are too few.
     """
     around = neighbourhood(fit)
@@ -41,7 +43,10 @@ def lm_test(fit: Fit) -> dict[str, Any] | None:
     efficient = scores @ _new_directions(matrix, len(around.free), count)
     if not 0 < efficient.shape[1] < fit.n_dates - len(around.free):
         return None
-    return chi_square(*score_statistic(efficient))
+    robust, df = score_statistic(efficient)
+    # In these directions the information matrix is the identity.
+    classical = float((efficient.sum(axis=0) ** 2).sum())
+    return chi_square(min(robust, classical), df) | {"robust": robust, "classical": classical}
 
 
 def _candidates(maturities: int, n: int) -> list[tuple[int, int]]:

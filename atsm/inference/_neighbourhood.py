@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from atsm._results import Fit
 
 _STEP = 1e-5
+_INTERPOLATED_LAGS = 4
 
 
 def can_move(fit: Fit) -> bool:
@@ -34,6 +35,12 @@ def require_model(fit: Fit) -> None:
             f"The model {fit.model.name} is a Python class, which a saved fit does not hold; "
             "for new inference, pass it: atsm.load_fit(path, model=...)."
         )
+
+
+def in_standard_form(fit: Fit, states: Array) -> Array:
+    """The fit's factors, as those of a `System`: there the square-root factors are coordinates."""
+    _, matrix, shift = fit.affine.standard_form()
+    return shift + states @ np.transpose(matrix)
 
 
 def neighbourhood(fit: Fit) -> Neighbourhood:
@@ -94,6 +101,11 @@ class Neighbourhood:
         return self.coordinates.jacobian(self.point)[:, self.free]
 
     @property
+    def lags(self) -> int:
+        """Lags to allow for in the scores. An interpolated path puts each yield's noise in two intervals."""
+        return _INTERPOLATED_LAGS if self.likelihood.name.startswith("continuous") else 0
+
+    @property
     def has_information(self) -> bool:
         return type(self.likelihood) is Kalman
 
@@ -120,12 +132,6 @@ class Neighbourhood:
         objective = Objective(self.likelihood, self.coordinates)
         with np.errstate(all="ignore"):
             gradient = objective.value_and_gradient(self.point)[1]
-            # An estimator whose maximum can rest on a constraint knows the curvature along it.
+            # An estimator whose surface is rough, or has walls, knows best how to take its curvature.
             own = getattr(self.likelihood, "hessian", partial(Objective.hessian, central=True))
             return -own(objective, self.point, gradient)[np.ix_(self.free, self.free)]
-
-    @cached_property
-    def guide(self) -> Array | None:
-        """The estimator's cheap stand-in for `hessian`, if it offers one."""
-        guide = self.likelihood.guide(self.coordinates)
-        return None if guide is None else -guide(self.point)[np.ix_(self.free, self.free)]

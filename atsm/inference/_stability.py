@@ -13,8 +13,8 @@ from atsm.inference._statistics import chi_square, score_statistic
 if TYPE_CHECKING:
     from atsm._results import Fit
 
-# Dates that each part needs for each free parameter.
-_DATES_PER_PARAMETER = 3
+# Scores that each part needs for each free parameter.
+_TERMS_PER_PARAMETER = 3
 
 
 def stability_test(fit: Fit, split: Any = None) -> dict[str, Any] | None:
@@ -25,18 +25,23 @@ def stability_test(fit: Fit, split: Any = None) -> dict[str, Any] | None:
     """
     around, panel = neighbourhood(fit), fit.panel
     first = len(panel) // 2 if split is None else len(panel) - len(panel.select(start=split))
-    needed = _DATES_PER_PARAMETER * len(around.free)
+    # Sums over blocks of dates are nearly uncorrelated even where single scores are not.
+    block = 1 + around.lags
+    needed = _TERMS_PER_PARAMETER * block * len(around.free)
     if not needed or min(first, len(panel) - first) < needed:
         if split is None or not needed:
             return None
         raise InputError(
             f"A split at {split} leaves a part with fewer than the {needed} dates that it needs."
         )
-    scores = around.scores
-    if not np.isfinite(scores).all():
+    if not np.isfinite(around.scores).all():
         return None
-    (before, rank_before), (after, rank_after), (whole, rank) = (
-        score_statistic(part) for part in (scores[:first], scores[first:], scores)
+    parts = [np.add.reduceat(x, np.arange(0, len(x), block)) for x in np.split(around.scores, [first])]
+    (before, rank_before), (after, rank_after), (whole, rank) = map(
+        score_statistic, [*parts, np.vstack(parts)]
     )
-    df = rank_before + rank_after - rank
-    return chi_square(before + after - whole, df) | {"split": str(panel.dates[first].date())} if df else None
+    if not (df := rank_before + rank_after - rank):
+        return None
+    # Scores at an estimate vary less than at the truth, as residuals do in a regression.
+    statistic = (before + after - whole) * (1 - rank / sum(map(len, parts)))
+    return chi_square(statistic, df) | {"split": str(panel.dates[first].date())}

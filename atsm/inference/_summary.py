@@ -16,7 +16,6 @@ import pandas as pd
 from atsm._files import PathLike, write_text
 from atsm.inference._diagnose import diagnose, statuses
 from atsm.inference._errors import intervals, standard_errors
-from atsm.inference._neighbourhood import can_move
 from atsm.inference._tables import Table, csv_cell, latex, markdown, one_line, shown
 
 if TYPE_CHECKING:
@@ -42,9 +41,11 @@ class Summary:
     warnings: list[str]
     _tables: dict[str, Table]
 
+    def _pairs(self) -> list[tuple[str, str]]:
+        return [(name, shown(x, ".3f" if isinstance(x, float) else "")) for name, x in self.facts.items()]
+
     def _facts(self) -> list[str]:
-        specs = {name: ".3f" if isinstance(value, float) else "" for name, value in self.facts.items()}
-        return [f"{name}: {shown(value, specs[name])}" for name, value in self.facts.items()]
+        return [": ".join(pair) for pair in self._pairs()]
 
     def __repr__(self) -> str:
         def wrapped(text: str, first: str, rest: str) -> str:
@@ -105,22 +106,29 @@ def _written(text: str, path: PathLike | None) -> str:
 
 
 def summarise(
-    fit: Fit, method: str = "sandwich", level: float = 0.95, *, diagnostics: dict[str, Any] | None = None
+    fit: Fit,
+    method: str = "sandwich",
+    level: float = 0.95,
+    *,
+    lags: int | None = None,
+    diagnostics: dict[str, Any] | None = None,
 ) -> Summary:
     """The summary with standard errors by `method`. `diagnostics` is the fit's `diagnose`, if at hand."""
     checks = diagnose(fit) if diagnostics is None else diagnostics
-    if method == "sandwich" and (level == 0.95 or not can_move(fit)):
+    if (method, level, lags) == ("sandwich", 0.95, None):
+        # This needs only what a saved fit holds.
         std_errors, status, warnings = fit.std_errors, statuses(fit), list(fit.warnings)
-        quantities = checks["derived"] if level == 0.95 else {}
+        quantities = checks["derived"]
     else:
-        errors = standard_errors(fit, method)
+        errors = standard_errors(fit, method, lags=lags)
         std_errors, status = errors.std_errors, errors.status.to_dict()
         warnings, quantities = [*fit._notes, *errors.warnings], errors.derived(level=level).to_dict("index")
     estimates = intervals(fit, std_errors, level).assign(status=pd.Series(status))
     columns = {"estimate": ".5g", "std error": ".3g", "lower": ".4g", "upper": ".4g"}
+    kind = f"{method} standard errors" + (f" with {lags} lags" if lags else "")
     tables = {
         "estimates": Table(
-            f"Estimates ({method} standard errors, {100 * level:g}% intervals)",
+            f"Estimates ({kind}, {100 * level:g}% intervals)",
             {"parameter": "", **columns, "status": ""},
             list(estimates.itertuples()),
         ),

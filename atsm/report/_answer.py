@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from atsm.forecast import BENCHMARKS
-from atsm.inference._tables import shown
 from atsm.panel import YieldPanel
 from atsm.report._dataset import RANDOM_WALK, Dataset
 
@@ -84,6 +83,12 @@ def _forecasts(dataset: Dataset) -> list[Card]:
     return [Card(which, best, details), *([_verdict(whether, affine, dataset._data)] if len(affine) else [])]
 
 
+def _chance(p_value: float) -> str:
+    if p_value != p_value:
+        return "too few targets to test"
+    return "p\u00a0<\u00a00.001" if p_value < 0.001 else f"p\u00a0=\u00a0{p_value:.3f}"
+
+
 def _verdict(question: str, scores: pd.DataFrame, panel: YieldPanel | None) -> Card:
     best = scores.loc[scores.groupby("horizon")["ratio"].idxmin()]
     ahead = best[best["ratio"] < 1]
@@ -99,13 +104,8 @@ def _verdict(question: str, scores: pd.DataFrame, panel: YieldPanel | None) -> C
         answer = (
             f"Yes, at {horizons(clear)}" if len(clear) else f"At {horizons(ahead)}, but not significantly"
         )
-    details = [
-        f"{span(row.horizon, panel)}: {row.model}, RMSE ratio {row.ratio:.3f}"
-        + (
-            f" (p {shown(row.p_value, 'p')})."
-            if row.p_value == row.p_value
-            else " (too few targets to test)."
-        )
+    details = ["The best affine model's RMSE ratio:"] + [
+        f"{span(row.horizon, panel)}: {row.ratio:.3f}, {row.model} ({_chance(row.p_value)})"
         for row in best.itertuples()
     ]
     if tried > 1 and len(ahead):
@@ -129,7 +129,7 @@ def cautions(dataset: Dataset) -> list[str]:
     quality = dataset.quality or {}
     texts += quality.get("warnings", [])
     if counts := quality.get("finding_counts"):
-        texts.append(f"The data checks found: {', '.join(f'{n} {check}' for check, n in counts.items())}.")
+        texts.append(f"Findings of the data checks: {', '.join(f'{k} ({n})' for k, n in counts.items())}.")
     return list(dict.fromkeys(texts))
 
 
@@ -138,16 +138,16 @@ def _rejections(name: str, checks: dict[str, Any]) -> Iterator[str]:
         return bool(checks[test]) and checks[test]["p_value"] < LEVEL
 
     if rejected("lm_test"):
-        p_value = shown(checks["lm_test"]["p_value"], "p")
-        yield f"The data reject the pricing restrictions of {name} (robust LM test, p {p_value})."
+        chance = _chance(checks["lm_test"]["p_value"])
+        yield f"{name}: The data reject its pricing restrictions (robust LM test, {chance})."
     if failures := [text for test, text in _FAILURES.items() if rejected(test)]:
-        yield f"Its innovations are {listed(failures)}, so its standard errors and bands may be too narrow."
+        yield f"{name}: Its innovations are {listed(failures)}, so intervals may be too narrow."
     if rejected("stability"):
-        yield f"Its parameters differ before and after {checks['stability']['split']}."
+        yield f"{name}: Its parameters differ before and after {checks['stability']['split']}."
     if broken := [
         factor for factor, x in checks["square_root_factors"].items() if x["feller_holds"] is False
     ]:
-        yield f"The Feller condition fails for {listed(broken)}, which can therefore reach zero."
+        yield f"{name}: The Feller condition fails for {listed(broken)}, which can therefore reach zero."
     search = checks["search"]
     if search and search["reached_best"] == 1 < search["starts"]:
-        yield f"Only one of {search['starts']} starts reached its optimum; more starts may find a better one."
+        yield f"{name}: Only one of {search['starts']} starts reached this optimum; more may find a better."

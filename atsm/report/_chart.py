@@ -18,7 +18,7 @@ Spec = dict[str, Any]
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#882255", "#999933")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "triangle-down", "x", "star")
 INK, GRID = "#222b33", "#e6e9ec"
-MOST_DATES = 1200
+MOST_DATES = 2000
 
 
 def label(text: str) -> str:
@@ -100,10 +100,10 @@ class Chart:
                 "y": 1,
                 "yanchor": "top",
                 "pad": {"t": 10},
-                "font": {"size": 15},
+                "font": {"size": 15, "weight": 600},
             },
             "height": height,
-            "margin": {"l": 60, "r": 20, "t": 66, "b": 45},
+            "margin": {"l": 60, "r": 20, "t": 58, "b": 45},
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
             "paper_bgcolor": "white",
             "plot_bgcolor": "white",

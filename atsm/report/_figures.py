@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from inspect import signature
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,8 +54,8 @@ def _yields(fit: Fit, maturities: Maturities | None = None) -> Spec:
     chart = Chart(title, fit.panel.simulated, 110 + 150 * len(labels), stacked=True)
     for name in labels:
         traces = [
-            c.line(x, c.percent(observed[name]), "observed", INK, width=1),
-            c.line(x, c.percent(fitted[name]), "fitted", COLOURS[1], width=1.2),
+            c.line(x, c.percent(observed[name]), "observed", "#a9b1b9", width=3),
+            c.line(x, c.percent(fitted[name]), "fitted", COLOURS[0], width=1.1),
         ]
         chart.pane(traces, name, y=c.in_percent())
     return chart.spec()
@@ -153,7 +154,8 @@ def _term_premium(fit: Fit, maturities: Maturities | None = None) -> Spec:
         )
         traces = c.band(x, part["lower"], part["upper"], "90% band", COLOURS[1]) if "lower" in part else []
         traces.append(c.line(x, part["premium"], "premium", COLOURS[1]))
-        chart.pane(traces, f"The {name} premium", y=c.in_percent(), rule=0)
+        note = ", which this model holds constant" if len(set(part["premium"])) == 1 else ""
+        chart.pane(traces, f"The {name} premium{note}", y=c.in_percent(), rule=0)
     return chart.spec()
 
 
@@ -194,8 +196,6 @@ def plot(fit: Fit, kind: str = "curves", **options: Any) -> Figure:
     `kind` is curves, yields, factors, errors, error-map, innovations, term-premium or forecast.
     Those that show single maturities take `maturities`, and forecast takes `horizon`.
     """
-    from inspect import signature
-
     from plotly.graph_objects import Figure
 
     if kind not in KINDS:

@@ -20,9 +20,17 @@ from atsm.inference import diagnose
 from atsm.inference._tables import Table
 from atsm.report._answer import cards, cautions
 from atsm.report._dataset import Dataset, datasets_of
-from atsm.report._sections import Section, Warnings, fit_blocks, sections
+from atsm.report._sections import Facts, Section, Warnings, fit_blocks, sections
 
-_BLOCKS = {str: "text", dict: "figure", Table: "table", Warnings: "warnings", Section: "section"}
+_BLOCKS = {
+    str: "text",
+    dict: "figure",
+    Table: "table",
+    tuple: "row",
+    Facts: "facts",
+    Warnings: "warnings",
+    Section: "section",
+}
 
 
 def write_report(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from plotly.colors import sample_colorscale
 
+from atsm.exceptions import InputError
 from atsm.inference import nested_tests, summarise
 from atsm.inference._tables import Table
 from atsm.panel import YieldPanel
@@ -21,9 +22,18 @@ from atsm.report._figures import KINDS
 if TYPE_CHECKING:
     from atsm._results import Fit
 
+_LAYOUT = (
+    *("estimates derived", "moves optima", "curves", "yields", "factors", "square_root_factors"),
+    *("errors", "error-map", "pricing_errors", "tests", "innovations", "term-premium", "forecast"),
+)
+
 
 class Warnings(NamedTuple):
     texts: Sequence[str]
+
+
+class Facts(NamedTuple):
+    pairs: Sequence[tuple[str, str]]
 
 
 class Section(NamedTuple):
@@ -179,6 +189,7 @@ def _accuracy(dataset: Dataset) -> Iterator[Any]:
     if len(rivals):
         height = max(380, 130 + 20 * rivals["model"].nunique())
         chart = Chart("RMSE as a ratio to the random walk's", dataset._simulated, height)
+        ratios = {"type": "log", "minorloglabels": "complete", "nticks": 7}
         for k in c.spread(len(horizons), 4):
             traces = [
                 c.points(
@@ -188,7 +199,7 @@ def _accuracy(dataset: Dataset) -> Iterator[Any]:
                 for name, x in rivals[rivals["horizon"] == horizons[k]].groupby("model", sort=False)
             ]
             x_axis = c.by_label(list(each["maturity"].unique()))
-            chart.pane(traces, f"{span(horizons[k], dataset._data)} ahead", x_axis, {"type": "log"}, rule=1)
+            chart.pane(traces, f"{span(horizons[k], dataset._data)} ahead", x_axis, ratios, rule=1)
         yield chart.spec()
     for horizon in horizons:
         title = f"{span(horizon, dataset._data)} ahead"
@@ -225,21 +236,27 @@ def _fits(dataset: Dataset) -> Iterator[Section]:
         yield Section(key, list(fit_blocks(fit, checks, dataset.moves.get(key, ()))), place > 0, aside)
 
 
+def _figure(kind: str, fit: Fit) -> Spec | Warnings:
+    """One figure that has no meaning for one fit does not cost the reader the report."""
+    try:
+        return KINDS[kind](fit)
+    except InputError as error:
+        return Warnings([f"There is no {kind} figure: {error}"])
+
+
 def fit_blocks(fit: Fit, checks: dict[str, Any], moves: Sequence[Mapping[str, Any]] = ()) -> Iterator[Any]:
     summary = summarise(fit, diagnostics=checks)
     if summary.warnings:
         yield Warnings(summary.warnings)
-    yield f"{summary.title}. {'. '.join(summary._facts())}."
+    yield Facts([("Fit", summary.title), *summary._pairs()])
     tables = dict(summary._tables)
     if moves:
         columns = {"parameter": "", "previous": ".5g", "current": ".5g", "move in standard errors": ".2f"}
         rows = [[move.get(name) for name in ("parameter", "previous", "current", "move")] for move in moves]
         tables["moves"] = Table("Since the previous estimate", columns, rows)
-    for name in (
-        *("estimates", "moves", "derived", "optima", "curves", "yields", "factors", "square_root_factors"),
-        *("errors", "error-map", "pricing_errors", "tests", "innovations", "term-premium", "forecast"),
-    ):
-        if name in KINDS:
-            yield KINDS[name](fit)
-        elif name in tables:
-            yield tables[name]
+    # A tuple of tables is set side by side.
+    for names in _LAYOUT:
+        if names in KINDS:
+            yield _figure(names, fit)
+        elif row := tuple(tables[name] for name in names.split() if name in tables):
+            yield row
