@@ -130,7 +130,7 @@ class SimulatedML(Likelihood):
             )
         if details["mc_error"] > 1:
             notes.append(
-                f"The log-likelihood has a Monte Carlo error of {details['mc_error']:.2g}; more draws lower it."
+                f"The log-likelihood has a Monte Carlo error of {details['mc_error']:.2g}; use more draws."
             )
         return notes
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -22,16 +22,28 @@ Method = Literal["paths", "particles"]
 POOL = 4
 # An exact yield has no density given the factors, so it is given an error of 0.00001 basis points.
 _LEAST_VARIANCE = 1e-18
-# Distances from zero in standard deviations: draws are bent fully within the first, and not beyond the second.
+# Distances from zero in standard deviations: draws are bent fully within the first, not beyond the second.
 _BENT = (4.0, 7.0)
 # Pooling costs four densities for one. Beyond these distances weights change so slowly that it can wait.
 _POOLED, _POOL_EVERY = (6.0, 9.0), 8
+# The narrowest step that a grid resolves, in standard deviations of the factor given the yields.
+_RESOLVED = 0.6
+# With a smaller shape than this, the mode would say little about how far from zero a factor may be.
+_LEAST_SHAPE = 0.5
 
 
 def _fading(distance: Array, near: float, far: float) -> Array:
     """From one at `near` to zero at `far`, without a kink."""
     share = np.clip((far - distance) / (far - near), 0.0, 1.0)
     return share**2 * (3 - 2 * share)
+
+
+def _coarsened(x: Array, variance: Array, inflow: Array, raised: Array, decay: Array, scale: Array) -> Any:
+    """The law of a longer step, on dates when the true one is too narrow for a table's grid to resolve."""
+    steps = np.maximum(_RESOLVED**2 * variance / ((2 * x + raised) * scale), 1.0)
+    rate = np.log(np.clip(decay, 1e-300, 1 - 1e-15))
+    growth = np.expm1(steps * rate) / np.expm1(rate)
+    return growth * inflow, growth * raised, np.exp(steps * rate), growth * scale
 
 
 class Run(NamedTuple):
@@ -115,8 +127,7 @@ class Sampler:
     @cached_property
     def _positive(self) -> Proposal:
         law, m, step = self.law, self.m, self.law.step
-        # With a shape below one half, the mode would say little about how far from zero a factor may be.
-        extra = 0.5 * law.scale * np.exp(-2 * law.mean[:, 0, :m] / law.scale)
+        extra = _LEAST_SHAPE * law.scale * np.exp(-law.mean[:, 0, :m] / law.scale / _LEAST_SHAPE)
         raised, start = law.mean.copy(), self.smoothed.copy()
         raised[:, 0, :m] += extra
         start[:, :m] = np.maximum(start[:, :m], law.scale.min(axis=0))
@@ -130,6 +141,7 @@ class Sampler:
             ends = np.column_stack([np.ones(len(path)), np.roll(path, 1, axis=0), path])
             inflow = (law.mean[step, :, j] * ends).sum(axis=1)
             own = (inflow, inflow + extra[step, j], law.decay[step, j], law.scale[step, j])
+            own = _coarsened(path[:, j], variance[j], *own)
             wanted = proposal.bent[:, j] > 0
             fill_tables(wanted, path[:, j].copy(), variance[j], *own, law.cubics[j], proposal.tables[j])
         return proposal

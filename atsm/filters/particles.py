@@ -22,6 +22,9 @@ from atsm.filters.half_line import SMALLEST, bend
 from atsm.filters.lanes import DEAD, FUSE, add, add_squares, exp, fill, log
 from atsm.filters.transition import LOG_2PI, add_transition, workspace
 
+# Within this many standard deviations of zero, a bent draw hardly follows the other factors.
+_STICKY = 0.3
+
 
 class Proposal(NamedTuple):
     """The normal law of `path_mode.py`, with factor j on date t bent by the share `bent[t, j]`."""
@@ -62,6 +65,20 @@ def _draw(root: Any, normals: Any, before: Any, shocks: Any, shift: Any, gap: An
 
 
 @kernel(_nrt=False, fastmath=FUSE)
+def _slide(x: Any, log_x: Any, own: Any, slope: float, change: Any, share: float, c: float) -> None:
+    """Move a factor that is already bent. The move is made in x - c / x, so draws at zero stay there."""
+    for i in range(len(x)):
+        start = max(x[i], SMALLEST)
+        y = start - c / start + slope * change[i]
+        root = math.sqrt(y * y + 4.0 * c)
+        end = 0.5 * (y + root) if y > 0.0 else 2.0 * c / (root - y)
+        ratio, stretch = end / start, (start + c / start) / root
+        x[i] += share * (end - start) + (1.0 - share) * slope * change[i]
+        log_x[i] += log(ratio)
+        own[i] += log(stretch if share == 1.0 else 1.0 - share + share * stretch * ratio)
+
+
+@kernel(_nrt=False, fastmath=FUSE)
 def _place(proposal: Any, t: int, gap: Any, x: Any, log_x: Any, own: Any, work: Any) -> None:
     """Fill x and log x, and add the log Jacobian to `own`: DEAD if a square-root factor is not positive.
 
@@ -87,8 +104,10 @@ def _place(proposal: Any, t: int, gap: Any, x: Any, log_x: Any, own: Any, work: 
         for i in range(0 if share == 1.0 else len(row)):
             own[i] += log(1.0 - share + share * exp(log_slope[i] + logs[i]))
         for k in range(len(x)):
-            if k != j:
-                add(x[k], cov[k, j] / cov[j, j] * (1.0 - bent[k] if k < j else 1.0), change)
+            if k < j and bent[k]:
+                _slide(x[k], log_x[k], own, cov[k, j] / cov[j, j], change, bent[k], _STICKY**2 * cov[k, k])
+            elif k != j:
+                add(x[k], cov[k, j] / cov[j, j], change)
     for j in range(len(bent)):
         row, logs = x[j], log_x[j]
         for i in range(0 if bent[j] == 1.0 else len(row)):
