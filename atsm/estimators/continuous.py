@@ -65,11 +65,35 @@ def _held(errors: type[ErrorModel], values: Params) -> type[ErrorModel]:
     return type(errors.__name__, (errors,), {"parameters": property(parameters)})
 
 
+class _Centred(Objective):
+    """Without the data's own term, which at 0.1 bp is near 1e10 and would drown small gains in rounding.
+
+    Once it has given its allowance of gradients it gives NaN, which ends a climb.
+    """
+
+    def __init__(self, objective: Objective, on_grid: bool, allowance: float = math.inf) -> None:
+        likelihood: Any = copy(objective.likelihood)
+        likelihood._squares, likelihood._on_grid = np.zeros_like(likelihood._squares), on_grid
+        super().__init__(likelihood, objective.coordinates)
+        self.gradients_left = allowance + 1
+
+    def value(self, point: Array) -> float:
+        return super().value(point) if self.gradients_left >= 0 else math.nan
+
+    def value_and_gradient(self, point: Array) -> tuple[float, Array]:
+        self.gradients_left -= 1
+        if self.gradients_left < 0:
+            return math.nan, np.full(len(point), np.nan)
+        return super().value_and_gradient(point)
+
+
 class Continuous(Likelihood):
     name = "continuous"
     options_type: ClassVar[type[Options]] = ContinuousOptions
     tolerance: ClassVar[float] = 1e-6
     trace_weight: ClassVar[float] = 1.0
+    # The gradients that a climb may take, for each free parameter.
+    patience = 100.0
 
     def __init__(self, panel: YieldPanel, model: Model, errors: type[ErrorModel], options: Any) -> None:
         if options.noise and len(options.noise) not in (1, len(panel.labels)):
@@ -162,26 +186,24 @@ class Continuous(Likelihood):
             noise=gradient.noise - constant / system.noise
         )
 
-    def _centred(self, objective: Objective) -> Objective:
-        """Without the data's own term, which at 0.1 bp is near 1e10 and would drown small gains in rounding."""
-        centred = copy(self)
-        centred._squares = np.zeros_like(self._squares)
-        return Objective(centred, objective.coordinates)
-
     def maximiser(self, objective: Objective, start: Array, rival: float = 0.0, **settings: Any) -> Result:
         for name, size in self._sizes.items():
             if not math.isclose(objective.coordinates.fixed.get(name, math.nan), size, abs_tol=1e-12):
                 raise InputError(f"{self.name} cannot estimate or fix {name}; set the noise option instead.")
         if self._on_grid:
             # The Gaussian approximation has an exact gradient, so its Hessian costs a fraction of the grid's.
-            near = self._centred(objective)
-            near.likelihood._on_grid = False
+            near = _Centred(objective, on_grid=False)
             settings["guide"] = lambda point: near.hessian(point, near.value_and_gradient(point)[1])
-        result = maximise(self._centred(objective), start, **settings)
-        return replace(result, value=objective.value(result.point))
+        centred = _Centred(objective, self._on_grid, self.patience * len(start))
+        result = maximise(centred, start, **settings)
+        if centred.gradients_left < 0:
+            # The search would call again to continue; a climb this long has no end.
+            self.patience = 0.0
+        converged = result.converged and centred.gradients_left >= 0
+        return Result(result.point, objective.value(result.point), converged)
 
     def hessian(self, objective: Objective, point: Array, gradient: Array) -> Array:
-        centred = self._centred(objective)
+        centred = _Centred(objective, self._on_grid)
         return centred.hessian(point, centred.value_and_gradient(point)[1], central=True)
 
     def factors(self, system: System) -> Factors:
@@ -200,25 +222,35 @@ class Continuous(Likelihood):
         texts = []
         if self._record.isolated:
             texts.append(
-                f"{self._record.isolated} yields have a gap on both sides, so they cannot be interpolated and "
-                "are not in this likelihood. The other estimators use them."
+                "Yields with a gap on both sides cannot be interpolated, which leaves "
+                f"{self._record.isolated} out of this likelihood. The other estimators use them."
             )
         quiet = np.isclose(np.sqrt(system.noise), _QUIETEST, rtol=1e-9, atol=0)
         if quiet.any() and not quiet.all():
             texts.append(
-                f"The noise of {', '.join(np.array(self.panel.labels)[quiet])} is 0.1 bp, the least that is taken "
-                "from a Kalman fit. Such yields dominate this likelihood; consider common errors."
+                f"The noise of {', '.join(np.array(self.panel.labels)[quiet])} is 0.1 bp, the least that is "
+                "taken from a Kalman fit. Such yields dominate this likelihood; consider common errors."
             )
         if self._on_grid and not (error := self._grid_error(system)) < _GRID_ERROR:
             texts.append(
-                f"A grid twice as fine moves the log-likelihood by {error:.3g}: raise the nodes and substeps options."
+                f"A grid twice as fine moves the log-likelihood by {error:.3g}: raise nodes and substeps."
             )
         return texts
 
 
 class ContinuousIto(Continuous):
+    """Only the yields' convexity restrains volatility here, so there may be no maximum."""
+
     name = "continuous-ito"
     trace_weight: ClassVar[float] = 0.0
+    patience = 30.0
+
+    def cautions(self, system: System) -> list[str]:
+        return [
+            *super().cautions(system),
+            "On interpolated yields the Ito form overstates volatilities, without limit if the maturities "
+            "are few. It is offered for comparison.",
+        ]
 
 
 def _with_noise(options: Any, deviations: Array) -> Any:

@@ -34,6 +34,9 @@ class IndependentErrors:
     def contributions(self, system: System) -> Array:
         return self._kalman.contributions(self._padded(system))
 
+    def evaluate(self, system: System) -> float:
+        return self._kalman.evaluate(self._padded(system))
+
     def differentiate(self, system: System) -> tuple[float, SystemGradient]:
         value, gradient = self._kalman.differentiate(self._padded(system))
         assert gradient.noise is not None
@@ -87,6 +90,9 @@ class AutocorrelatedErrors:
 
     def contributions(self, system: System) -> Array:
         return run_sequential(*self._arrays(system))[0]
+
+    def evaluate(self, system: System) -> float:
+        return float(self.contributions(system).sum())
 
     def differentiate(self, system: System) -> tuple[float, SystemGradient]:
         n, arrays, decays = self._n, self._arrays(system), self._decays(system)

@@ -21,7 +21,7 @@ def default_exact(panel: YieldPanel, n: int) -> list[int]:
     The shortest yields are avoided where possible, being the most affected by money-market noise.
     """
     counts, logs = (~np.isnan(panel.yields)).sum(axis=0), np.log(panel.maturities)
-    usable = np.flatnonzero(counts >= min(0.98 * counts.max(), np.sort(counts)[-n]))
+    usable = np.flatnonzero(counts >= min(0.9 * counts.max(), np.sort(counts)[-n]))
     if len(longer := usable[panel.maturities[usable] > 0.45]) > n:
         usable = longer
     ends = logs[usable[[0, -1]]]

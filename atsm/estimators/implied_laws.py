@@ -24,10 +24,10 @@ def first_dependent(coefficients: Coefficients, square_root: Any) -> int | None:
 
 
 class NormalLaw:
-    """The Gaussian likelihood is already this. x has the square-root factors on the dates that imply them."""
+    """The Gaussian likelihood is already this. x holds the implied square-root factors, by date."""
 
     def prepare(self, system: System, x: Array) -> tuple[System, Array, Array]:
-        """The system for the Gaussian likelihood; what to add to it by date, and that sum's derivative by x."""
+        """The system for the Gaussian likelihood; what to add to that by date, and its derivative by x."""
         return system, np.zeros(len(x)), np.zeros_like(x)
 
     def terms(self, system: System, x: Array) -> tuple[Array, Array, Coefficients | None]:

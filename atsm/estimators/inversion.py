@@ -86,7 +86,7 @@ class InversionQML(Likelihood):
     def absorb(
         cls, panel: YieldPanel, model: Model, options: Any, params: dict[str, float]
     ) -> tuple[Any, Params]:
-        """The parameters of an earlier inversion say which yields were exact, and whether errors were AR(1)."""
+        """An earlier inversion's parameters show which yields were exact, and whether errors were AR(1)."""
         own = {parameter.name for parameter in model.parameters}
         unsized = tuple(label for label in panel.labels if f"h_{label}" not in params)
         update: dict[str, Any] = {}
@@ -152,10 +152,11 @@ class InversionQML(Likelihood):
             except ModelError:
                 return result
             if outside:
+                lowest = np.nanmin(self.panel.yields[:, self._exact])
                 self.failure = (
                     f"{self.name} found no parameters of {self.model.name} that keep the implied factors in "
-                    f"their domain; the lowest exact yield is {np.nanmin(self.panel.yields[:, self._exact]):.3%}. "
-                    f"At the nearest point, {outside}. {_REMEDY}"
+                    f"their domain; the lowest exact yield is {lowest:.3%}. At the nearest point, {outside}. "
+                    f"{_REMEDY}"
                 )
         return result
 
@@ -186,7 +187,7 @@ class InversionQML(Likelihood):
             raise
 
     def _addition(self, system: System) -> tuple[System, Array, SystemGradient]:
-        """The system for the Gaussian likelihood, what to add to that on each implied date, and its derivative."""
+        """The system for the Gaussian likelihood, what to add to that by date, and its derivative."""
         x = self.implied.factors(system)
         x_bar, bounded = np.zeros_like(x), x[:, self.square_root]
         prepared, terms, bounded_bar = self._law.prepare(system, bounded)
@@ -211,6 +212,12 @@ class InversionQML(Likelihood):
         terms = self._gaussian.contributions(prepared)
         terms[self.implied.dates] += added
         return terms
+
+    def evaluate(self, system: System) -> float:
+        if not self.square_root.any():
+            return self._gaussian.evaluate(system)
+        prepared, added, _ = self._addition(system)
+        return self._gaussian.evaluate(prepared) + float(added.sum())
 
     def differentiate(self, system: System) -> tuple[float, SystemGradient]:
         if not self.square_root.any():
@@ -244,7 +251,8 @@ class InversionQML(Likelihood):
         if where := self.implied.where(self.implied.heights(system) < 1 + RESTING):
             texts.append(
                 f"Implied factors rest on the edge of their domain, at about 0.1 bp: {where}. The estimates "
-                f"are bent to keep them from going negative, and standard errors take that as given. {_REMEDY}"
+                "are bent to keep them from going negative, and standard errors take that as given. "
+                f"{_REMEDY}"
             )
         return texts
 

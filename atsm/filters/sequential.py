@@ -29,7 +29,7 @@ def _add_product(target: Any, sparse: Any, dense: Any) -> None:
 
 @kernel
 def run_sequential(y: Any, step_index: Any, design: Any, mean: Any, cov: Any) -> Any:
-    """Each date's log density, filtered means and covariances, and each observation's P z, F and innovation."""
+    """Each date's log density, filtered mean and covariance; each observation's P z, F and innovation."""
     (dates, N), m = y.shape, mean.shape[2]
     terms, means, covs = np.zeros(dates), np.zeros((dates, m)), np.zeros((dates, m, m))
     updates = np.zeros((dates, N, m + 2))

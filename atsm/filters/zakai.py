@@ -183,7 +183,7 @@ def _step(
     law: Any, corner: float, frame: Any, end: Any, S: float, z: float, z_end: float, dt: float,
     old: Any, phi: Any, masses: Any, work: Any,
 ) -> Any:  # fmt: skip
-    """Take `old` to `phi`. Return the integral of Var(x), NaN if Newton's method failed, and `_weigh`'s results."""
+    """Take `old` to `phi`. Return the integral of Var(x), NaN on failure, and `_weigh`'s results."""
     known, rates = work[0], work[8:]
     speed, area, moments = (
         ((end[0] - frame[0]) / dt, (end[1] - frame[1]) / dt),
