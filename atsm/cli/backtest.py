@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -70,9 +70,10 @@ def backtest(
     if output:
         check_writable(output)
         shared.refuse_overwriting(output, panel, *map(Path, model))
+    fixed: dict[str, Any] = _assignments("--fix", fix)
     result = forecast.backtest(
         shared.load_panel(panel, start, end, maturities, units), model, first_target,
-        estimator=estimator, errors=errors, fixed=_assignments("--fix", fix),
+        estimator=estimator, errors=errors, fixed=fixed,
         options={"exact": exact, "draws": draws} | _assignments("--option", option), starts=starts, seed=seed,
         combine=combine, workers=workers, progress=sys.stderr.isatty(), horizons=horizons, window=window,
         refit_every=refit_every, search_every=search_every, carry=carry,

@@ -39,4 +39,4 @@ def future(panel: YieldPanel, count: int, dt: float | None = None) -> tuple[pd.D
     weekdays = days == 1 and panel.dates[-_RECENT:].day_of_week.max() < 5
     months = round(12 * usual) if panel.is_monthly else 0
     dates, years = dates_after(panel.dates[-1], count, months=months, days=days, weekdays=weekdays)
-    return dates, years if dt is None else dt * np.arange(1, count + 1)
+    return dates, years if dt is None else np.arange(1, count + 1, dtype=np.float64) * dt

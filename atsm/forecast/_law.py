@@ -5,7 +5,7 @@ It is the normal law at zero skewness, so it is exact for Gaussian models.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -27,7 +27,7 @@ class Law(NamedTuple):
     sd: Array
     skew: Array
 
-    def _gamma(self) -> tuple[Array, Array]:
+    def _gamma(self) -> tuple[Any, Array]:
         """Which entries are normal, and for the others the shape of the gamma law."""
         normal = np.abs(self.skew) < _NORMAL
         return normal, 4 / np.where(normal, 1.0, self.skew) ** 2
