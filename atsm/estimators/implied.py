@@ -25,7 +25,7 @@ def default_exact(panel: YieldPanel, n: int) -> list[int]:
     if len(longer := usable[panel.maturities[usable] > 0.45]) > n:
         usable = longer
     ends = logs[usable[[0, -1]]]
-    targets = np.linspace(*ends, n) if n > 1 else ends.mean(keepdims=True)
+    targets = np.linspace(ends[0], ends[1], n) if n > 1 else ends.mean(keepdims=True)
     # Each target's n nearest columns are enough to choose among.
     near = np.unique(usable[np.abs(logs[usable] - targets[:, None]).round(9).argsort(kind="stable")[:, :n]])
     return min(map(list, combinations(near, n)), key=lambda c: ((logs[c] - targets) ** 2).sum().round(9))
@@ -38,11 +38,11 @@ class Implied:
         self.panel, self.columns, self.square_root = panel, columns, square_root
         self.labels = [panel.labels[i] for i in columns]
         self.dates = np.flatnonzero(~np.isnan(panel.yields[:, columns]).any(axis=1))
-        self._yields = panel.yields[np.ix_(self.dates, columns)]
+        self._yields = panel.yields[self.dates][:, columns]
         if not len(self.dates):
             raise InputError(f"No date has all of the exact yields, {', '.join(self.labels)}; choose others.")
 
-    def _inverse(self, system: System) -> Array:
+    def _inverse(self, system: System) -> Any:
         try:
             return np.linalg.inv(system.pricing[self.columns, 1:])
         except np.linalg.LinAlgError:

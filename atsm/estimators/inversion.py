@@ -110,8 +110,13 @@ class InversionQML(Likelihood):
         if isinstance(self.errors, Full) and surplus & given.keys():
             sizes = complete(everyone, {p.name: given[p.name] for p in everyone if p.name in given}, "full")
             noisy = self.noisy_columns()
-            root = np.linalg.qr(_root(self._all_errors, sizes)[noisy].T, mode="r").T
-            lower = (root * np.where(np.diag(root) < 0, -1, 1))[np.tril_indices(len(noisy))]
+            try:
+                root = np.linalg.cholesky(self._all_errors.covariance(sizes)[np.ix_(noisy, noisy)])
+            except np.linalg.LinAlgError:
+                raise ModelError(
+                    "The errors of the yields that are not exact have a singular covariance."
+                ) from None
+            lower = root[np.tril_indices(len(noisy))]
             given |= {p.name: value for p, value in zip(self.errors.parameters, lower, strict=True)}
         return super().vector({name: value for name, value in given.items() if name not in surplus})
 
@@ -191,14 +196,9 @@ class InversionQML(Likelihood):
         x = self.implied.factors(system)
         x_bar, bounded = np.zeros_like(x), x[:, self.square_root]
         prepared, terms, bounded_bar = self._law.prepare(system, bounded)
-        if self.walls is None:
-            lifted, slope, penalty, push = (
-                bounded,
-                1.0,
-                np.where((bounded > 0).all(axis=1), 0.0, -math.inf),
-                0.0,
-            )
-        else:
+        lifted, slope, push = bounded, np.ones_like(bounded), np.zeros_like(bounded)
+        penalty = np.where((bounded > 0).all(axis=1), 0.0, -math.inf)
+        if self.walls is not None:
             (lifted, slope), (penalty, push) = self.walls.lift(bounded), self.walls.penalty(bounded)
         own, lifted_bar, coefficients_bar = self._law.terms(system, lifted)
         x_bar[:, self.square_root] = bounded_bar + lifted_bar * slope + push
@@ -290,10 +290,3 @@ class Inversion(InversionQML):
                     "likelihood has no maximum there: this value depends on the 0.1 bp floor."
                 )
         return texts
-
-
-def _root(errors: ErrorModel, params: Params) -> Array:
-    """The triangular root of a full error covariance, whose entries are its parameters."""
-    root = np.zeros((len(errors.labels),) * 2)
-    root[np.tril_indices(len(root))] = [params[parameter.name] for parameter in errors.parameters]
-    return root

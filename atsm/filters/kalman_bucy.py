@@ -144,12 +144,15 @@ def intervals(F: Any, Q: Any, W: Any, rate: float) -> tuple[Piece, Pull]:
         pulls.append(back)
 
     def pull(bar: Piece) -> tuple[Any, ...]:
-        bar = Piece(*(np.pad(part, ((0, 0), (0, 1), (0, 1))) for part in bar[:3]), bar.trace)
+        A, C, J = (np.pad(part, ((0, 0), (0, 1), (0, 1))) for part in bar[:3])
+        bar = Piece(A, C, J, bar.trace)
         for back in reversed(pulls):
             bar = Piece(*(a + b for a, b in zip(*back(bar), strict=True)))
         return tuple(step * part for part in first_pull(bar))
 
-    return Piece(*(part[:, :-1, :-1].copy() for part in piece[:3]), piece.trace), pull
+    # Time starts again from zero on each interval, so its row and column go.
+    A, C, J = (part[:, :-1, :-1].copy() for part in piece[:3])
+    return Piece(A, C, J, piece.trace), pull
 
 
 def stack(*pieces: Piece) -> Piece:
