@@ -22,8 +22,8 @@ _NEGLIGIBLE_BP = 0.01
 def revisions(old: YieldPanel, new: YieldPanel, tolerance_bp: float) -> list[Change]:
     """Yields of the earlier panel that now differ, are gone, or have been filled in."""
     before, after = old.to_frame(), new.to_frame()
-    later = after.index[after.index > before.index[-1]]
-    if old.is_monthly and len(later) and later[0].to_period("M") == before.index[-1].to_period("M"):
+    last = before.index[-1]
+    if new.is_monthly and last not in after.index and last.to_period("M") in after.index.to_period("M"):
         # The last date of a month still under way gives place to a later one.
         before = before.iloc[:-1]
     before, after = before.align(after.loc[: before.index[-1]])

@@ -74,15 +74,9 @@ def ui(
 def serve(folder: Folder = Path(), prefect_port: PrefectPort = 4200) -> None:
     """Re-estimate on the schedule of params.yaml, until stopped."""
     workspace = _enter(folder)
-    from .prepare import check
-    from .session import connected
+    from . import serving
 
-    config = check(workspace).config
-    # Connected first, since Prefect reads its settings when it is imported.
-    with connected(workspace, port=prefect_port):
-        from . import schedule
-
-        schedule.serve(workspace, config, prefect_port)
+    serving.serve(workspace, prefect_port)
 
 
 def study(

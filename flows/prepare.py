@@ -11,7 +11,7 @@ from atsm.ingest import sample_available
 from . import fingerprint
 from .config import Config, Dataset, load_config, mistake
 from .grid import expand, is_model_file
-from .sources import downloaded_files, local_files
+from .sources import downloaded_files, local_files, sidecars
 from .workspace import Workspace, folder, mark, write_record
 
 _NO_SAMPLE = (
@@ -50,7 +50,7 @@ def prepare(workspace: Workspace, refresh: bool = False) -> list[str]:
     config, datasets, files, fits, backtested = check(workspace)
     for name in config.datasets.keys() - datasets.keys():
         print(f"Leaving out the dataset {name}. {_NO_SAMPLE}")
-    own_files = [file for found in files.values() for file in found]
+    own_files = [file for found in files.values() for file in found + sidecars(workspace, found)]
     problems = []
     for name, dataset in datasets.items():
         if dataset.download:
@@ -62,10 +62,14 @@ def prepare(workspace: Workspace, refresh: bool = False) -> list[str]:
             shutil.rmtree(stored)
     mark(workspace.downloads)
 
+    def hashes(found: list[str]) -> dict[str, str]:
+        return {file: fingerprint.file_hash(workspace.root / file) for file in found}
+
     sources = {
         name: {
             "options": dataset.options(),
-            "files": {file: fingerprint.file_hash(workspace.root / file) for file in files.get(name, [])},
+            "files": hashes(files.get(name, [])),
+            "sidecars": hashes(sidecars(workspace, files.get(name, []))),
             **dataset.model_dump(include={"builtin", "seed"}),
         }
         for name, dataset in datasets.items()

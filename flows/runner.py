@@ -36,8 +36,8 @@ class Run:
     def start(self, *, inside_flow: bool = False) -> None:
         """Run what has changed. Prefect is not loaded until a stage that is a flow has to run."""
         workspace, started = self.workspace, time.perf_counter()
+        check(workspace)
         with explained(), exclusive(workspace), keeping_workers():
-            check(workspace)
             repair_dvc(workspace)
             with reproducing(workspace, *["--force"] * self.force) as stages:
                 if inside_flow:

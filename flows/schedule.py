@@ -1,27 +1,12 @@
-"""The scheduled flow, and serving it."""
-
-import time
+"""The flow that a schedule or a work pool starts."""
 
 from prefect import flow
-from prefect.client.orchestration import get_client
-from prefect.client.schemas.filters import DeploymentFilter, FlowFilter, FlowRunFilter
-from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
-from prefect.schedules import Cron
-from prefect.types.entrypoint import EntrypointType
 
-from atsm._redact import redact
-from atsm.exceptions import InputError
-
-from .config import Config, load_config, mistake
-from .failures import describe, explained, redact_logs
-from .locks import exclusive
+from .config import load_config
+from .failures import explained, redact_logs
 from .processes import apply_defaults
 from .runner import Run
-from .session import close_abandoned, connected
 from .workspace import Workspace
-
-_RETRY_SECONDS = 30
-_UNFINISHED = ["PENDING", "RUNNING", "CANCELLING"]
 
 
 @flow(name="atsm", persist_result=False)
@@ -33,49 +18,3 @@ def pipeline(root: str = ".") -> None:
         workspace = Workspace.find(root)
         schedule = load_config(workspace).schedule
     Run(workspace, refresh=True, commit=schedule.commit, push=schedule.push).start(inside_flow=True)
-
-
-def serve(workspace: Workspace, config: Config, port: int) -> None:
-    """Serve until told to stop. A server that answered once and then fails is waited for, or restarted."""
-    has_served = False
-    while True:
-        try:
-            with connected(workspace, port=port) as url:
-                has_served = True
-                _serve_on(url, workspace, config)
-                return
-        except Exception as error:
-            if not has_served or isinstance(error, InputError):
-                raise
-            print(f"{describe(error)}\nTrying again in {_RETRY_SECONDS} seconds.", flush=True)
-            time.sleep(_RETRY_SECONDS)
-
-
-def _serve_on(url: str, workspace: Workspace, config: Config) -> None:
-    schedule = config.schedule
-    name = schedule.name or workspace.root.name
-    try:
-        cron = Cron(schedule.cron, timezone=schedule.timezone)
-    except ValueError as error:
-        raise mistake("schedule.cron", error) from None
-    with exclusive(workspace), get_client(sync_client=True) as client:
-        # A run that died with an earlier `serve` still holds the deployment's only slot.
-        unfinished = client.read_flow_runs(
-            flow_filter=FlowFilter.model_validate({"name": {"any_": [pipeline.name]}}),
-            deployment_filter=DeploymentFilter.model_validate({"name": {"any_": [name]}}),
-            flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": _UNFINISHED}}}),
-        )
-        close_abandoned(workspace, [run.id for run in unfinished])
-    print(
-        f"Serving {pipeline.name}/{name} on the schedule {schedule.cron!r} ({schedule.timezone}), "
-        f"with Prefect at {redact(url)}. Stop with Ctrl-C.",
-        flush=True,
-    )
-    pipeline.serve(
-        name=name,
-        schedule=cron,
-        global_limit=ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW),
-        parameters={"root": str(workspace.root)},
-        entrypoint_type=EntrypointType.MODULE_PATH,
-        print_starting_message=False,
-    )

@@ -1,0 +1,120 @@
+"""Sources that are downloaded, on a schedule and by hand."""
+
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+import yaml
+
+from atsm.flows.prepare import prepare
+from atsm.flows.stages import FLOWS
+from atsm.flows.workspace import RunError, files_in
+from tests.flows.support import CIR, PATIENCE, Site, children_of, family, is_alive, prefect, wait_for, weeks
+
+SECRET = "hunter2"
+
+
+def table(count):
+    return weeks(count).to_frame().to_csv().encode()
+
+
+@pytest.fixture
+def source():
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.server.requests += 1
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(self.server.body)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.body, server.requests = table(80), 0
+        server.url = f"http://me:{SECRET}@127.0.0.1:{server.server_port}/yields.csv?api_key={SECRET}"
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_a_schedule_picks_up_a_new_week_and_logs_nothing_without_one(site, source, tmp_path):
+    site.configure(
+        datasets__us={"download": source.url, "stale_after_days": 100_000},
+        schedule={
+            "cron": "* * * * * */5",
+            "timezone": "Asia/Tokyo",
+            "name": "weekly",
+            "commit": True,
+            "push": True,
+        },
+    )
+    site.call("dvc", "remote", "add", "-d", "store", str(tmp_path / "remote"))
+    site.environment = {"PREFECT_RUNNER_POLL_FREQUENCY": "2", "PYTHONUNBUFFERED": "1"}
+    source.body = table(81)
+
+    def firings():
+        return [run for run in site.flow_runs() if run["flow"] == "atsm" and run["end_time"]]
+
+    with site.started("atsm", "serve") as serve:
+        wait_for(lambda: len(firings()) >= 2 or not is_alive(serve))
+        processes, ended = family(serve), firings()
+        serve.terminate()
+        serve.wait(PATIENCE)
+        wait_for(lambda: not any(map(is_alive, processes)))
+        log = serve.log()
+    assert [run["state_type"] for run in ended[:2]] == ["COMPLETED"] * 2, log
+    first, second = ended[:2]
+    assert first["auto_scheduled"] and first["end_time"] <= second["start_time"] and source.requests >= 2
+    stages = {run["id"]: run["flow"] for run in site.flow_runs()}
+    assert {stages[child] for child in children_of(first)} == set(FLOWS) and not children_of(second)
+    deployment = {"id": {"any_": [first["deployment_id"]]}}
+    (served,) = prefect("deployments", deployments=deployment)
+    assert served["schedules"][0]["schedule"]["timezone"] == "Asia/Tokyo" and served["paused"]
+    cancelled = prefect(
+        "flow_runs", deployments=deployment, flow_runs={"state": {"type": {"any_": ["CANCELLED"]}}}
+    )
+    assert any("concurrency limit" in run["state"]["message"] for run in cancelled)
+
+    _, parent = site.runs()
+    assert parent.children[CIR].data.params["data.end"] == str(weeks(81).dates[-1].date())
+    assert "previous_loglik" in parent.children[CIR].data.metrics and int(site.champion("us").version) == 2
+    head = site.call("git", "log", "-1", "--format=%H %b")
+    assert parent.data.tags["mlflow.source.git.commit"] in head and parent.data.tags["atsm.results"] in head
+    assert table(81) in {path.read_bytes() for path in files_in(tmp_path / "remote").values()}
+    kept = [site.root / name for name in (".atsm", "outputs", "results", "data")]
+    files = [site.root / "dvc.lock", *(path for folder in kept for path in files_in(folder).values())]
+    assert [path for path in files if SECRET.encode() in path.read_bytes()] == []
+    assert SECRET not in log + str(prefect("logs"))
+
+
+def test_a_bad_download_never_replaces_the_stored_file(tmp_path, source):
+    site = Site.create(tmp_path / "workspace")
+    site.configure(datasets__us={"download": {"url": source.url, "retries": 0}})
+    stored = site.root / "data" / "downloads" / "us" / "yields.csv"
+    source.body = page = b"<!DOCTYPE html><html><body>Down for maintenance</body></html>"
+    with pytest.raises(RunError, match="us could not be downloaded"):
+        prepare(site.workspace)
+
+    source.body = table(80)
+    assert prepare(site.workspace) == [] and stored.read_bytes() == table(80)
+    plan, source.body = site.workspace.plan("ingest"), page
+    (problem,) = prepare(site.workspace, refresh=True)
+    assert "stored copy was used" in problem and "HTML" in problem and SECRET not in problem
+    assert stored.read_bytes() == table(80) and site.workspace.plan("ingest") == plan
+
+    # Without a refresh the network is not touched, which is how an old commit reproduces.
+    source.body, before = table(81), source.requests
+    assert prepare(site.workspace) == [] and source.requests == before
+    assert prepare(site.workspace, refresh=True) == [] and stored.read_bytes() == table(81)
+    assert site.workspace.plan("ingest") != plan
+
+
+def test_the_work_pool_deployment_names_the_scheduled_flow():
+    from prefect.flows import load_flow_from_entrypoint
+
+    from atsm.flows.schedule import pipeline
+
+    (deployment,) = yaml.safe_load((Path(__file__).parents[2] / "prefect.yaml").read_text())["deployments"]
+    assert load_flow_from_entrypoint(deployment["entrypoint"]) is pipeline
