@@ -13,7 +13,6 @@ import pandas as pd
 
 from atsm import _fitting
 from atsm.exceptions import InputError, ModelError
-from atsm.inference._derived import derived
 from atsm.inference._errors import critical_value, within_range
 from atsm.inference._neighbourhood import in_standard_form, require_model
 from atsm.panel import Array
@@ -91,8 +90,8 @@ def bootstrap(
 def _first_state(fit: Fit) -> Array | None:
     """None for the stationary law, which the likelihood assumes; but that can sit at zero for ever."""
     square_root, span = fit.likelihood.square_root, fit.panel.steps(fit.options.get("dt")).sum()
-    values = derived(fit._system, square_root)
-    if all(values[f"half_life_{i + 1}"] < span for i in np.flatnonzero(square_root)):
+    speeds = -np.diag(fit._system.coefficients.drift[1:])
+    if (speeds[square_root] * span > math.log(2)).all():
         return None
     _, matrix, shift = fit.affine.standard_form()
     first = in_standard_form(fit, fit.factors.smoothed[0])

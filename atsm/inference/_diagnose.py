@@ -12,7 +12,7 @@ from atsm.estimators.optima import OUTSIDE_ALLOWED
 from atsm.inference._derived import derived, feller_ratios
 from atsm.inference._innovations import innovation_tests
 from atsm.inference._lm import lm_test
-from atsm.inference._neighbourhood import can_move, in_standard_form
+from atsm.inference._neighbourhood import can_move, in_standard_form, neighbourhood
 from atsm.inference._stability import stability_test
 from atsm.inference._statistics import autocorrelations
 from atsm.panel import Array
@@ -54,8 +54,8 @@ def _diagnostics(fit: Fit) -> dict[str, Any]:
 
 
 def statuses(fit: Fit) -> dict[str, str]:
-    """Why each parameter has no standard error, or an empty text. It needs only what a saved fit holds."""
-    stopped = {*fit.on_boundary, *(fit._coordinates.on_boundary(fit._point) if can_move(fit) else ())}
+    """Why each parameter has no standard error, or an empty text. A saved fit will do."""
+    stopped = neighbourhood(fit).held if can_move(fit) else fit.on_boundary
     status = {name: "not identified" if np.isnan(error) else "" for name, error in fit.std_errors.items()}
     return status | dict.fromkeys(stopped, "on boundary") | dict.fromkeys(fit.fixed, "fixed")
 

@@ -136,7 +136,8 @@ def summarise(
             "Derived quantities",
             {"quantity": "", **columns},
             [_derived_row(name, quantities[name]) for name in sorted(quantities)],
-            "Half-lives are in years and rates are decimals; _q marks the risk-neutral measure.",
+            "Half-lives are in years and rates are decimals; _q marks the risk-neutral measure. Where "
+            "factors feed each other, half_life and kappa_q are those of the eigenvalues, slowest first.",
         ),
         **dict(_diagnostic_tables(fit, checks)),
     }
