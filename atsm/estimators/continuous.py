@@ -248,8 +248,8 @@ class ContinuousIto(Continuous):
     def cautions(self, system: System) -> list[str]:
         return [
             *super().cautions(system),
-            "On interpolated yields the Ito form overstates volatilities, without limit if the maturities "
-            "are few. It is offered for comparison.",
+            "On interpolated yields the Ito form overstates volatilities, with several factors often without "
+            "limit. It is offered for comparison.",
         ]
 
 
