@@ -23,9 +23,9 @@ def design_panel(name):
     return atsm.simulate_panel("cir1", params, dates=dates, maturities="1m,3m,1y,5y,10y", step="weekly")
 
 
-def _nodes(centre, deviation, shape, count):
+def _nodes(centre, reach, shape, count):
     """Gauss-Jacobi nodes where the range reaches zero, so that x^(shape - 1) is integrated exactly."""
-    low, high = centre - 8 * deviation, max(centre, 0) + 8 * deviation
+    low, high = centre - reach, max(centre, 0) + reach
     power = shape - 1 if low <= 0 else 0.0
     z, weights = _jacobi(count, 0, power)
     low = max(low, 0)
@@ -46,8 +46,9 @@ def exact_filter(panel, model, params, count=60):
         for j in range(n):
             shape, decay = 2 * kappa[j] * theta[j] / sigma[j] ** 2, np.exp(-kappa[j] * dt)
             scale = sigma[j] ** 2 * (1 - decay) / (2 * kappa[j])
-            deviation = max(np.sqrt(factors.filtered_cov[t, j, j]), min(h, 2 * scale) if t else 0)
-            x, weights = _nodes(factors.filtered[t, j], deviation, shape, count)
+            # Near zero the Kalman variance collapses, while the true tail falls off only at the rate `scale`.
+            reach = max(9 * np.sqrt(factors.filtered_cov[t, j, j]), min(8 * h, 40 * scale) if t else 0)
+            x, weights = _nodes(factors.filtered[t, j], reach, shape, count)
             u, v = decay * before[j][:, None] / scale, x / scale
             if t:
                 log = 0.5 * (shape - 1) * np.log(v / u) - (np.sqrt(u) - np.sqrt(v)) ** 2

@@ -15,7 +15,7 @@ from atsm.estimators.kalman import Kalman, KalmanOptions
 from atsm.estimators.optima import outside_share
 from atsm.estimators.optimiser import Result, definite, maximise
 from atsm.estimators.search import Search
-from atsm.estimators.sml_climb import climb, relabelled, wide_hessian
+from atsm.estimators.sml_climb import ENOUGH, climb, lifted, relabelled, wide_hessian
 from atsm.estimators.sml_factors import effective_sizes, estimate_factors, smoothing_weights
 from atsm.estimators.sml_sampling import POOL, Run, Sampler
 from atsm.estimators.system import System, SystemGradient
@@ -28,8 +28,6 @@ _REPLICATES = 24
 # `auto` keeps whole paths while their effective sample size is this share of the draws.
 _HEALTHY = 0.5
 _FEW_DRAWS = 64
-# The climb ends when a step gains less than this, which is well within any Monte Carlo error.
-_ENOUGH = 1e-3
 
 
 class SimulationOptions(Options):
@@ -52,7 +50,7 @@ class SimulatedML(Likelihood):
         self._gaussian = not self.square_root.any()
         self._draws = options.draws - options.draws % POOL
         self._described: tuple[System, dict[str, Any]] | None = None
-        vars(self)["tolerance"] = Kalman.tolerance if self._gaussian else _ENOUGH
+        vars(self)["tolerance"] = Kalman.tolerance if self._gaussian else ENOUGH
 
     def _random(self, replicate: int) -> Array:
         shape = (len(self.step_index), self.n_factors, self._draws // 2)
@@ -148,14 +146,15 @@ class SimulatedML(Likelihood):
             return maximise(objective, start, **settings)
         coordinates = objective.coordinates
         with np.errstate(all="ignore"):
-            curvature = self._quasi_curvature(coordinates, start)
             rough = self._variant(coordinates, "particles", min(self._draws, _FEW_DRAWS))
-            result = climb(rough, start, curvature, 10 * _ENOUGH)
+            start = lifted(rough, start)
+            curvature = self._quasi_curvature(coordinates, start)
+            result = climb(rough, start, curvature)
             if not math.isfinite(result.value):
                 return result
             point = relabelled(objective, result.point, curvature)
             if result.value > settings.get("rival", -math.inf) - 20:
-                result = climb(self._pinned(coordinates, point), point, curvature, _ENOUGH)
+                result = climb(self._pinned(coordinates, point), point, curvature)
                 point = relabelled(objective, result.point, curvature)
             return Result(point, objective.value(point), result.converged)
 

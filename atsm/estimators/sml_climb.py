@@ -21,7 +21,9 @@ from atsm.filters.quasi_newton import bounded_step, update_curvature
 from atsm.panel import Array
 
 # A difference's length in standard errors, and its limit in coordinates, beyond which valleys bend.
-_SPAN, _LONGEST = 0.3, 0.03
+_SPAN, _LONGEST = 0.3, 0.25
+# The climb ends when a step gains less than this many points of log-likelihood.
+ENOUGH = 1e-3
 # A climb that can get no higher is at a maximum if it is promised less than this.
 _RIPPLE = 0.05
 
@@ -98,7 +100,7 @@ def _search(
     return best
 
 
-def climb(objective: Objective, point: Array, curvature: Array, tolerance: float) -> Result:
+def climb(objective: Objective, point: Array, curvature: Array) -> Result:
     """Quasi-Newton steps from `point`. `curvature`, a guess at minus the Hessian, is improved in place."""
     value, last, damping = objective.value(point), None, 0.0
     if not math.isfinite(value):
@@ -116,11 +118,24 @@ def climb(objective: Objective, point: Array, curvature: Array, tolerance: float
             return Result(point, value, True)
         found = _search(objective, point, value, step, longest, gain)
         gained = found.value - value
-        if gained < tolerance and (gain < _RIPPLE or (last is None and not gained)):
+        if gained < ENOUGH and (gain < _RIPPLE or (last is None and not gained)):
             return Result(found.point, found.value, gain < _RIPPLE)
         last = (point, gradient) if gained else None
         point, value = found.point, found.value
     return Result(point, value, False)
+
+
+def lifted(objective: Objective, point: Array) -> Array:
+    """The start with logarithms that have sunk far below their usual size raised, if that is better.
+
+    A quasi-likelihood is content with an inflow of zero; the exact one is not, but its slope back is faint.
+    """
+    coordinates = objective.coordinates
+    usual = coordinates.point(coordinates.params(point) | objective.likelihood.model.example())
+    sunk = point < usual - 8
+    choices = [sunk, *np.eye(len(point), dtype=bool)[sunk]] if sunk.any() else []
+    trials = [np.where(choice, usual - depth, point) for choice in choices for depth in (2, 5)]
+    return max([point, *trials], key=lambda z: np.nan_to_num(objective.value(z), nan=-math.inf))
 
 
 def relabelled(objective: Objective, point: Array, curvature: Array) -> Array:

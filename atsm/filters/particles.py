@@ -34,7 +34,7 @@ class Proposal(NamedTuple):
     cov: Any
     bent: Any  # (T, m)
     tables: Any  # (m, T, ...), read only where `bent` is positive
-    pooled: Any  # (T,): how much the rest of a group counts beside a draw's own parent, 0 to 1
+    pooled: Any  # (T,): the share of each date's weights that is pooled
 
 
 class Trail(NamedTuple):
@@ -119,7 +119,10 @@ def _place(proposal: Any, t: int, gap: Any, x: Any, log_x: Any, own: Any, work: 
 
 @kernel(_nrt=False, fastmath=FUSE)
 def _pool(edges: Any, share: float, shocks: Any, shift: Any, own: Any, work: Any) -> None:
-    """Add log(sum_j exp(edges_j) / sum_j q_j) to `own`, with q relative to that of the draw's own parent."""
+    """Add log(sum_j exp(edges_j) / sum_j q_j) to `own`, with q relative to that of the draw's own parent.
+
+    That weight counts by `share`, and the draw's unpooled one by the rest: each is unbiased.
+    """
     (pool, draws), top, above, below, change = edges.shape, work[0], work[1], work[2], work[3]
     fill(top, DEAD)
     fill(above, 0.0)
@@ -130,7 +133,7 @@ def _pool(edges: Any, share: float, shocks: Any, shift: Any, own: Any, work: Any
     for d in range(pool):
         edge = edges[d]
         for i in range(draws):
-            edge[i] = (share if d else 1.0) * exp(edge[i] - top[i] if edge[i] > DEAD else DEAD)
+            edge[i] = share * exp(edge[i] - top[i] if edge[i] > DEAD else DEAD)
             above[i] += edge[i]
         if d:
             fill(change, 0.0)
@@ -139,9 +142,12 @@ def _pool(edges: Any, share: float, shocks: Any, shift: Any, own: Any, work: Any
                 for i in range(draws):
                     change[i] += (mine[i] - theirs[i]) * (e[i] + 0.5 * (theirs[i] - mine[i]))
             for i in range(draws):
-                below[i] += share * exp(change[i])
+                below[i] += exp(change[i])
+    first = edges[0]
     for i in range(draws):
-        own[i] += top[i] + log(above[i] / below[i])
+        alone = (1.0 - share) / share * first[i] * below[i]
+        first[i] += alone
+        own[i] += top[i] + log((above[i] + alone) / below[i])
 
 
 @kernel(_nrt=False, fastmath={"contract", "reassoc"})

@@ -52,6 +52,7 @@ def test_default_matches_quadrature_and_knows_its_error(name, allowed):
     errors = [atsm.likelihood(panel, "cir1", "sml", seed=s).value(params) - terms.sum() for s in range(1, 21)]
     details = at(panel, "cir1", params).details
     assert np.abs(errors).max() < allowed
+    assert abs(np.mean(errors)) < 3.5 * np.std(errors) / np.sqrt(len(errors))
     assert 0.55 < details["mc_error"] / np.sqrt(np.mean(np.square(errors))) < 1.8
     assert details["method"] == "particles" and 250 < details["ess"] <= 500
 
@@ -227,3 +228,10 @@ def test_real_swap_yields_before_2008(usd_swaps):
     quasi, fit = atsm.fit(panel, "cir2"), atsm.fit(panel, "cir2", "sml", draws=64)
     assert fit.converged and fit.details["mc_error"] < 0.5
     assert fit.loglik > at(panel, "cir2", quasi.params, draws=64).loglik + 10
+
+
+def test_a_vanished_inflow_is_recovered_on_real_yields(fama_bliss):
+    quasi = atsm.fit(fama_bliss, "a1_2")
+    fit = atsm.fit(fama_bliss, "a1_2", "sml", draws=32, start=quasi, starts=0)
+    inside = quasi.params.to_dict() | {"kappa_11": 0.01, "theta_1": 1.0, "lambda_1": 0.076}
+    assert fit.loglik > at(fama_bliss, "a1_2", inside, draws=32).loglik
