@@ -45,15 +45,26 @@ def idle_factors(around: Neighbourhood, inverse: Inverse, states: Array) -> list
     """The factors whose effect on the yields cannot be told from none, or from that of another factor."""
     # Over the commonest step, from the factors' average position.
     step = np.bincount(around.likelihood.step_index).argmax()
-    position = np.append(1.0, np.maximum(states, 0).mean(axis=0))
+    inside = np.where(around.likelihood.square_root, np.maximum(states, 0), states)
+    position = np.append(1.0, inside.mean(axis=0))
+    curve = around.system.pricing @ position
 
     def variances(system: System) -> Array:
-        return np.einsum("k,kii->i", position, system.cov[step]) * (system.pricing[:, 1:] ** 2).mean(axis=0)
+        """Of the yields' shocks: due to each factor, then along each principal component."""
+        loadings, covs = system.pricing[:, 1:], system.cov[step]
+        own = np.einsum("k,kii->i", position, covs) * (loadings**2).sum(axis=0)
+        # Parameters can rescale a factor, so here it is the average curve that stays put.
+        shift = np.linalg.lstsq(loadings, curve - system.pricing @ position)[0]
+        cov = np.tensordot(position + np.append(0.0, shift), covs, 1)
+        return np.append(own, np.linalg.eigvalsh(loadings @ cov @ loadings.T)[-len(cov) :])
 
-    size = variances(around.system)
-    visible = size > _VISIBLE * inverse.deviations(around.slopes(variances))
+    n, size = around.likelihood.n_factors, variances(around.system)
+    weak = ~(size > _VISIBLE * inverse.deviations(around.slopes(variances)))
+    # Correlated factors can each be imprecise though all are plainly there. The components tell, since
+    # no rotation changes them; but fewer maturities than factors give too few to ask.
+    doubt = weak[n:].any() or len(size) < 2 * n
     # A volatility held on its lower bound has no standard error to compare with.
-    return np.flatnonzero(~visible | (size < 1e-6 * size.max())).tolist()
+    return np.flatnonzero((weak[:n] & doubt) | (size[:n] < 1e-6 * size[:n].max())).tolist()
 
 
 def parameters_of(around: Neighbourhood, factors: list[int]) -> list[str]:

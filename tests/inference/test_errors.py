@@ -7,6 +7,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 import atsm
 from atsm.inference import standard_errors
+from studies.recovery import MATURITIES, NOISE, truth
 from tests.fits import TRUTH, Level, fitted, panel, quick
 
 
@@ -111,6 +112,13 @@ def test_two_real_factors_are_both_identified():
     fast = {"kappa_2": 2.0, "sigma_2": 0.01, "lambda_2": -0.1, "h": 0.001}
     data = atsm.simulate_panel("vasicek2", TRUTH["vasicek1"] | fast | {"kappa_1": 0.1})
     assert quick(data, "vasicek2").warnings == []
+
+
+@pytest.mark.parametrize("name", ["a2_2", "a1_3-essential"])
+def test_correlated_factors_are_not_taken_for_idle_ones(name):
+    params = truth(atsm.get_model(name)) | {"h": NOISE}
+    fit = quick(atsm.simulate_panel(name, params, 1200, MATURITIES), name, start=params)
+    assert standard_errors(fit).unidentified == ()
 
 
 def test_a_point_that_is_no_maximum_says_so():
