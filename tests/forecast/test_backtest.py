@@ -25,7 +25,7 @@ def panel():
     ("models", "settings"),
     [
         ([*BENCHMARKS, "cir1"], {"carry": "none,full,fading", "combine": True, "search_every": 2}),
-        ([*BENCHMARKS, "vasicek2"], {"window": 40, "errors": "per-maturity", "starts": 1}),
+        ([*BENCHMARKS, "vasicek1"], {"window": 40, "errors": "per-maturity", "starts": 1}),
         *((["cir1"], {"estimator": name}) for name in ESTIMATORS if name != "kalman"),
     ],
     ids=lambda value: value.get("estimator", "kalman") if isinstance(value, dict) else "",
@@ -146,11 +146,11 @@ def test_the_command(cli, panel, tmp_path):
     assert lines[0] == "model,origin,target,horizon,maturity,forecast,actual"
     assert lines[1].startswith("cir1,2005-06-30,2005-07-31,1,3m,0.0")
     assert len(lines) == 1 + 3 * 2 * 6 * 4
-    content = json.loads(cli(*arguments, "--horizons", "1", "--json").out)
+    content = json.loads(cli(*arguments, "--horizons", "1,6", "--json").out)
     errors = (
         pd.read_csv(tmp_path / "f.csv").query("model == 'ar1' and horizon == 1").eval("forecast - actual")
     )
-    assert content["pooled"][1]["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.1)
+    assert content["pooled"][2]["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert content["refits"][0]["origin"] == "2005-06-30"
 
 
