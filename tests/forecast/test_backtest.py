@@ -151,7 +151,7 @@ def test_the_command(cli, panel, tmp_path):
         pd.read_csv(tmp_path / "f.csv").query("model == 'ar1' and horizon == 1").eval("forecast - actual")
     )
     assert content["pooled"][2]["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
-    assert content["refits"][0]["origin"] == "2005-06-30"
+    assert content["refits"][0]["origin"] == "2005-01-31"
 
 
 @pytest.mark.parametrize(
