@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from atsm.estimators.base import Factors
@@ -35,7 +37,7 @@ def _moments(x: Array, weights: Array) -> tuple[Array, Array]:
     return mean, (gap * weights[:, None]) @ gap.mT
 
 
-def _windows(sampler: Sampler, ends: Array) -> list[Array]:
+def _windows(sampler: Sampler, ends: Any) -> list[Any]:
     """For each of `ends`, the dates up to it that the Kalman filter still remembers there."""
     kalman, system = sampler.kalman, sampler.system
     slopes = system.mean[kalman.step_index, 1:].mT
@@ -53,7 +55,7 @@ def estimate_factors(sampler: Sampler, run: Run, normals: Array) -> Factors:
     mean, cov = _moments(x[:, back], weights)
     missed = np.flatnonzero(effective_sizes(weights)[:-1] < weights.shape[1] / 3)
     windows = _windows(sampler, missed)
-    # Windows are laid end to end, in batches no longer than twice the sample.
+    # Windows are laid end to end, in batches about as long as the sample.
     batch = np.cumsum([len(window) for window in windows]) // len(x)
     for chosen in (np.flatnonzero(batch == k) for k in np.unique(batch)):
         parts = [windows[k] for k in chosen]

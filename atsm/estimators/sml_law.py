@@ -52,7 +52,8 @@ def transition_law(system: System, order: Any, m: int, step: Any) -> tuple[Law, 
     shapes = combined[:, 0, :m] / scale
     fixed = (np.ptp(shapes, axis=0) < 1e-9 * shapes[0]) & ~combined[:, 1:, :m].any(axis=(0, 1))
     cubics = tabulate(np.where(fixed & (shapes[0] == np.clip(shapes[0], *TABULATED)), shapes[0], np.nan))
-    law = Law(step, *map(np.ascontiguousarray, (combined, gaussian, decay, scale)), cubics)
+    combined, gaussian, decay, scale = map(np.ascontiguousarray, (combined, gaussian, decay, scale))
+    law = Law(step, combined, gaussian, decay, scale, cubics)
     return law, np.linalg.slogdet(residual)[1]
 
 

@@ -86,7 +86,7 @@ class Sampler:
             drift[1 + j, ~own[j]].any() or diffusion[1 + j, ~own[j]].any() for j in self.order[: self.m]
         )
 
-    def joined(self, windows: list[Array]) -> Sampler:
+    def joined(self, windows: list[Any]) -> Sampler:
         """A `particles` sampler for these runs of dates, end to end. Each starts from the stationary law."""
         other, dates = copy.copy(self), np.concatenate(windows)
         step = self.law.step[dates]

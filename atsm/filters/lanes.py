@@ -8,11 +8,11 @@ import math
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
 
 from atsm._jit import kernel
 
+intrinsic: Any = extending.intrinsic
 FUSE = {"contract"}
 # Stands for the logarithm of zero, so that differences of log weights are never NaN.
 DEAD = -1e300
