@@ -112,9 +112,11 @@ def _attempt(pool: Executor, *call: Any) -> Files:
         except WorkerDied as error:
             print(f"{error} Trying its job once more.", flush=True)
             return pool.submit(perform, *call).result()
+    except WorkerDied as error:
+        raise _Interrupted(str(error)) from None
     except Exception as error:
         is_dasks = type(error).__module__.startswith("distributed")
-        if is_dasks or isinstance(error, WorkerDied | RunError | MemoryError | CancelledError):
+        if is_dasks or isinstance(error, RunError | MemoryError | CancelledError):
             raise _Interrupted(describe(error)) from None
         raise
 

@@ -20,6 +20,8 @@ from .registry import register
 from .workspace import folder, label, read_record
 
 _LONGEST_TEXT = 5000
+# Without it, MLflow's interface opens on its pages for language models.
+_KIND = {"mlflow.experimentKind": "custom_model_development"}
 _PARENT_FILES = ("report.html", "changes.md", "metrics.json", "params.yaml", "dvc.lock", "origin.json")
 
 
@@ -60,7 +62,7 @@ class _Logger:
         )
         name, key = self.origin["experiment"], self.index["key"]
         known = client.get_experiment_by_name(name)
-        self.experiment = known.experiment_id if known else client.create_experiment(name, artifacts)
+        self.experiment = known.experiment_id if known else client.create_experiment(name, artifacts, _KIND)
         self.tags = {
             "atsm.results": key,
             "atsm.version": __version__,

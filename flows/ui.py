@@ -23,13 +23,12 @@ _START_SECONDS = 300
 
 def show(workspace: Workspace, mlflow_port: int, prefect_port: int, browser: bool) -> None:
     """Serve both interfaces on loopback until interrupted. A server named in the environment is reused."""
-    with (
-        _mlflow(Store(workspace), mlflow_port) as (mlflow, server),
-        connected(workspace, port=prefect_port) as api,
-    ):
+    store = Store(workspace)
+    page = "" if store.is_served else _page_of_runs(store)
+    with _mlflow(store, mlflow_port) as (mlflow, server), connected(workspace, port=prefect_port) as api:
         if server:
-            _wait_until_ready(mlflow, server, Store(workspace))
-        for name, address in (("MLflow", mlflow), ("Prefect", api.removesuffix("/api"))):
+            _wait_until_ready(mlflow, server, store)
+        for name, address in (("MLflow", mlflow + page), ("Prefect", api.removesuffix("/api"))):
             print(f"{name}: {redact(address)}", flush=True)
             if browser:
                 webbrowser.open(redact(address))
@@ -37,7 +36,14 @@ def show(workspace: Workspace, mlflow_port: int, prefect_port: int, browser: boo
         with suppress(KeyboardInterrupt):
             while server is None or is_alive(server):
                 time.sleep(0.5)
-            raise _failure(Store(workspace))
+            raise _failure(store)
+
+
+def _page_of_runs(store: Store) -> str:
+    """The newest experiment's page. Connecting also makes or moves the store, which the server must not."""
+    with store.connect() as client:
+        newest = client.search_experiments(max_results=1, order_by=["creation_time DESC"])
+    return f"/#/experiments/{newest[0].experiment_id}/runs?workflowType=machine_learning" if newest else ""
 
 
 @contextmanager
@@ -45,8 +51,7 @@ def _mlflow(store: Store, port: int) -> Iterator[tuple[str, psutil.Process | Non
     if store.is_served:
         yield store.uri, None
         return
-    # The store is made or moved here, under its lock, and not by the server.
-    with store.connect(), listen(port) as probe:
+    with listen(port) as probe:
         port = probe.getsockname()[1]
     with (store.home / "server.log").open("wb") as log:
         server = psutil.Popen(

@@ -124,7 +124,7 @@ def test_from_git_with_plain_dvc_repro_and_its_own_servers(server, repository, t
             "<html" in httpx.get(page, follow_redirects=True, timeout=60).text for page in (mlflow, prefect)
         )
         runs = httpx.post(f"{mlflow}/api/2.0/mlflow/runs/search", json={"experiment_ids": ["1"]}, timeout=60)
-        assert len(runs.json()["runs"]) == 2
+        assert len(runs.json()["runs"]) == 2 and "/experiments/1/runs" in ui.log()
         flows = httpx.post(
             f"{prefect}/api/flow_runs/filter", json={"sort": "START_TIME_DESC"}, timeout=60
         ).json()

@@ -1,6 +1,7 @@
 """Sources that are downloaded, on a schedule and by hand."""
 
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -43,7 +44,7 @@ def test_a_schedule_picks_up_a_new_week_and_logs_nothing_without_one(site, sourc
     site.configure(
         datasets__us={"download": source.url, "stale_after_days": 100_000},
         schedule={
-            "cron": "* * * * * */5",
+            "cron": "* * * * * */10",
             "timezone": "Asia/Tokyo",
             "name": "weekly",
             "commit": True,
@@ -55,7 +56,9 @@ def test_a_schedule_picks_up_a_new_week_and_logs_nothing_without_one(site, sourc
     source.body = table(81)
 
     def firings():
-        return [run for run in site.flow_runs() if run["flow"] == "atsm" and run["end_time"]]
+        time.sleep(1)
+        ended = [run for run in site.flow_runs() if run["flow"] == "atsm" and run["end_time"]]
+        return [run for run in ended if run["state_type"] != "CANCELLED"]
 
     with site.started("atsm", "serve") as serve:
         wait_for(lambda: len(firings()) >= 2 or not is_alive(serve))
