@@ -1,16 +1,20 @@
 """Turning what went wrong into one message that names the cause and holds no credentials."""
 
 import logging
+import shutil
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from atsm._redact import redact
 from atsm.exceptions import InputError
 
 from .workspace import RunError
+
+_FULL_BELOW = 20e6
 
 
 def describe(error: BaseException) -> str:
@@ -30,6 +34,18 @@ def explained() -> Iterator[None]:
         raise InputError(describe(error)) from None
     except (RunError, OSError, MemoryError) as error:
         raise RunError(describe(error)) from None
+
+
+@contextmanager
+def minding_disk(root: Path) -> Iterator[None]:
+    """Name a full disk, which a server or DVC reports as anything but that, or cannot report at all."""
+    try:
+        yield
+    except Exception as error:
+        free = shutil.disk_usage(root).free
+        if free >= _FULL_BELOW or isinstance(error, InputError):
+            raise
+        raise RunError(f"The disk of {root} is full ({free / 1e6:.0f} MB free). {describe(error)}") from None
 
 
 @cache

@@ -1,11 +1,13 @@
 """Finding, naming and following processes, on any operating system."""
 
 import os
+import re
 import sys
 import sysconfig
 import threading
 import time
 from pathlib import Path
+from urllib.parse import unquote
 
 import psutil
 
@@ -32,6 +34,9 @@ def apply_defaults() -> None:
     """Set what the user has not. Prefect and MLflow read these when they are imported."""
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
+    # Prefect prints its address past the logging system, so a password moves to where it stays hidden.
+    if login := re.fullmatch(r"(\w+://)([^/]*)@(.*)", os.environ.get("PREFECT_API_URL", "")):
+        os.environ.update(PREFECT_API_URL=login[1] + login[3], PREFECT_API_AUTH_STRING=unquote(login[2]))
 
 
 def tool_environment(**extra: str) -> dict[str, str]:

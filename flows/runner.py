@@ -10,7 +10,7 @@ from itertools import chain
 from atsm._files import to_json, write_text
 
 from . import versioning
-from .failures import describe, explained
+from .failures import describe, explained, minding_disk
 from .fanout import keeping_workers
 from .locks import exclusive, repair_dvc
 from .prepare import check
@@ -37,7 +37,7 @@ class Run:
         """Run what has changed. Prefect is not loaded until a stage that is a flow has to run."""
         workspace, started = self.workspace, time.perf_counter()
         check(workspace)
-        with explained(), exclusive(workspace), keeping_workers():
+        with minding_disk(workspace.root), explained(), exclusive(workspace), keeping_workers():
             repair_dvc(workspace)
             with reproducing(workspace, *["--force"] * self.force) as stages:
                 if inside_flow:

@@ -44,6 +44,7 @@ def connected(workspace: Workspace, *, port: int = 0, release: bool = True) -> I
 @contextmanager
 def _reaching(url: str) -> Iterator[None]:
     """Check the server first, and blame it for a failure if it has stopped answering by then."""
+    import httpx
     from prefect.client.orchestration import get_client
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
@@ -56,8 +57,10 @@ def _reaching(url: str) -> Iterator[None]:
     check()
     try:
         yield
-    except Exception:
+    except Exception as error:
         check()
+        if isinstance(error, httpx.HTTPError):
+            raise RunError(f"The Prefect server at {redact(url)} failed: {describe(error)}") from None
         raise
     finally:
         for worker in (EventsWorker, APILogWorker):

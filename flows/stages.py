@@ -5,7 +5,7 @@ from importlib import import_module
 
 from atsm.exceptions import unknown
 
-from .failures import explained
+from .failures import explained, minding_disk
 from .locks import exclusive
 from .prefect_server import LocalServer
 from .processes import exit_with, run_owner
@@ -37,7 +37,7 @@ def command(stage: str, workspace: Workspace) -> bool:
     exit_with(run_owner())
     is_last = True
     try:
-        with exclusive(workspace):
+        with minding_disk(workspace.root), exclusive(workspace):
             if stage in FLOWS:
                 from .fanout import keeping_workers
 

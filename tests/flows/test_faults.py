@@ -7,6 +7,7 @@ import shutil
 import threading
 from pathlib import Path
 
+import httpx
 import psutil
 import pytest
 
@@ -109,10 +110,29 @@ def test_an_unreachable_prefect_server(site, monkeypatch):
     old = site.results()
     site.write(weeks(81))
     with refusing_address() as address:
+        monkeypatch.setenv("PREFECT_API_AUTH_STRING", "")
         monkeypatch.setenv("PREFECT_API_URL", f"http://me:{SECRET}@{address}/api")
         done = site.run()
-    assert done.status == 1 and f"The Prefect server at http://***@{address}/api does not answer" in done.err
+    assert done.status == 1 and f"The Prefect server at http://{address}/api does not answer" in done.err
+    assert os.environ["PREFECT_API_AUTH_STRING"] == f"me:{SECRET}"
     assert SECRET not in done.text and "Traceback" not in done.text and site.results() == old
+
+
+def test_a_server_that_fails_on_a_full_disk(site, monkeypatch):
+    """Prefect answers 500 when it cannot write its database, and says no more."""
+    from prefect.client.orchestration import SyncPrefectClient
+
+    def refuse(*_, **__):
+        request = httpx.Request("POST", os.environ["PREFECT_API_URL"])
+        httpx.Response(500, request=request).raise_for_status()
+
+    old, usage = site.results(), shutil.disk_usage(site.root)
+    site.write(weeks(81))
+    monkeypatch.setattr(SyncPrefectClient, "create_flow_run", refuse)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=0))
+    done = site.run()
+    assert done.status == 1 and "is full (0 MB free). The Prefect server at" in done.err
+    assert site.results() == old
 
 
 def test_a_bad_data_file_is_named_and_the_results_stay(site):
