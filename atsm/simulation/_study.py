@@ -18,6 +18,8 @@ from atsm.simulation._journal import Record
 
 _LEVELS, _SIZES = (25, 50, 75, 95), (1, 5, 10)
 _MOMENTS = ("true", "mean", "median", "sd", "bias", "rmse", "median_se")
+_FACTS = ("loglik", "converged", "on_boundary", "respects_domain")
+_TEST = ("lm_statistic", "lm_df", "lm_p_value", "lm_robust")
 _COUNTS = ("replications", "failed", "not_converged", "on_boundary", "outside_domain", "lm_tests")
 
 
@@ -31,16 +33,9 @@ class Study:
     def __init__(self, design: Design, records: list[Record]) -> None:
         self._design, key = design, ["replication", "estimator"]
         tests = [{f"lm_{k}": v for k, v in (record.get("lm_test") or {}).items()} for record in records]
-        facts = [
-            "loglik",
-            "converged",
-            "on_boundary",
-            "respects_domain",
-            "lm_statistic",
-            "lm_df",
-            "lm_p_value",
-        ]
-        self.fits = pd.DataFrame(list(map(dict.__or__, records, tests)), columns=[*key, *facts, "error"])
+        self.fits = pd.DataFrame(
+            list(map(dict.__or__, records, tests)), columns=[*key, *_FACTS, *_TEST, "error"]
+        )
         rows = [[r["replication"], r["estimator"], *row] for r in records for row in r.get("parameters", [])]
         numbers = dict.fromkeys(("true", "estimate", "std_error"), float)
         self.estimates = pd.DataFrame(rows, columns=[*key, "parameter", *numbers]).astype(numbers)
