@@ -12,6 +12,7 @@ _HOMES = {
     "AffineModel": "models",
     "BoundaryWarning": "exceptions",
     "ConvergenceWarning": "exceptions",
+    "DataWarning": "ingest",
     "DomainWarning": "exceptions",
     "Fit": "_results",
     "InputError": "exceptions",

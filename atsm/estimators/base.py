@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -148,10 +148,6 @@ class Likelihood:
     ) -> tuple[Any, Params]:
         """For evaluating at given values, with no Kalman fit: the options, and the parameters that remain."""
         return options, params
-
-    def guide(self, coordinates: Any) -> Callable[[Array], Array] | None:
-        """A cheap stand-in for the Hessian at a point of `coordinates`, where its own is too dear."""
-        return None
 
     def noisy_columns(self) -> Any:
         """The panel's columns that the error model covers."""

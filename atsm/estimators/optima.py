@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,10 @@ def outside_share(likelihood: Likelihood, factors: Factors) -> float:
 
     Similar factors can each be too uncertain to judge while their weighted total is plainly negative.
     """
-    bounded = np.flatnonzero(likelihood.square_root)
+    bounded: list[int] = np.flatnonzero(likelihood.square_root).tolist()
     suspect = (factors.filtered[:, bounded] < -1e-12).any(axis=1)
     means, covariances = factors.filtered[suspect], factors.filtered_cov[suspect]
-    outside = np.zeros(len(means), dtype=bool)
+    outside: Any = np.zeros(len(means), dtype=bool)
     for chosen in (list(c) for size in range(len(bounded)) for c in combinations(bounded, size + 1)):
         mean, cov = means[:, chosen], covariances[:, chosen][:, :, chosen]
         # Exact yields leave no uncertainty in some direction, and any shortfall there is then clear.
@@ -94,9 +95,7 @@ class Optima:
     def climb_from(self, point: Array) -> None:
         """Optimise roughly, and finish the job only if the result may come first."""
         likelihood = self.likelihood
-        run = partial(
-            likelihood.maximiser or maximise, self.objective, guide=likelihood.guide(self.coordinates)
-        )
+        run = partial(likelihood.maximiser or maximise, self.objective)
         rough = max(likelihood.tolerance, 1e-4)
         best = self.ranked()[:1]
         settled = best and best[0].respects_domain

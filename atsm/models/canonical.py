@@ -205,5 +205,5 @@ def _unit_shocks(model: AffineModel) -> AffineModel:
         return replace(model.rotated(np.diag(model.sigma) ** -2), sigma=1.0, beta=1.0)
     if np.triu(model.kappa_q, 1).any():
         model = _reordered(model, np.arange(model.n_factors)[::-1])
-    root = np.linalg.qr(model.sigma.T, mode="r").T
+    root = np.transpose(np.linalg.qr(model.sigma.T, mode="r"))
     return replace(model.rotated(np.linalg.inv(root)), sigma=1.0)

@@ -62,7 +62,7 @@ class NelsonSiegel(BuiltIn):
         renamed = {
             self._own(field, i): params[f"{field}_{i}"] for field in ("kappa", "sigma") for i in _FACTORS
         }
-        return {p.name: renamed.get(p.name, params.get(p.name, 0.0)) for p in self.parameters}
+        return {p.name: {**params, **renamed}.get(p.name, 0.0) for p in self.parameters}
 
     def draw(self, summary: Summary, rng: np.random.Generator, spread: float) -> dict[str, float]:
         def near(value: float) -> float:
