@@ -22,9 +22,10 @@ CIR = VASICEK | {
     "theta_2": 0.02,
     "theta_3": 0.01,
 }
+# statsmodels refuses to collapse observations that have an intercept.
 _METHODS = [
     f"{method}{steady}"
-    for method in ("conventional", "univariate", "collapsed", "collapsed univariate", "Chandrasekhar")
+    for method in ("conventional", "univariate", "Chandrasekhar")
     for steady in ("", " steady")
 ]
 

@@ -39,7 +39,6 @@ class Statsmodels(MLEModel):
         self._maturities, self._dt = panel.maturities, panel.steps()[0]
         self["selection"] = np.eye(3)
         self.ssm.filter_univariate = "univariate" in method
-        self.ssm.filter_collapsed = "collapsed" in method
         self.ssm.filter_chandrasekhar = "Chandrasekhar" in method
         # The default shortcut to a steady state moves the likelihood by about 1e-3.
         self.ssm.tolerance = 1e-19 if "steady" in method else 0

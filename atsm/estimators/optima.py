@@ -38,7 +38,7 @@ def outside_share(likelihood: Likelihood, factors: Factors) -> float:
         slack = 1e-9 * np.abs(np.einsum("tii->t", cov)) + 1e-24
         weights = -np.linalg.solve(cov + slack[:, None, None] * np.eye(len(chosen)), mean[..., None])[..., 0]
         outside |= (weights >= 0).all(axis=1) & (-(weights * mean).sum(axis=1) > 4)
-    return float(outside.sum() / len(suspect))
+    return float(outside.sum() / len(factors.filtered))
 
 
 @dataclass(frozen=True)
