@@ -32,8 +32,8 @@ def init(
     params: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from this params.yaml.")] = None,
 ) -> None:
     """Make a workspace: git, DVC, params.yaml and dvc.yaml."""
+    from .commands.scaffold import create
     from .processes import apply_defaults
-    from .scaffold import create
 
     apply_defaults()
     root = create(directory, params).root
@@ -53,7 +53,7 @@ def run(
 ) -> None:
     """Run the pipeline, redoing only what has changed."""
     workspace = _enter(folder)
-    from .runner import Run
+    from .commands.run import Run
 
     Run(workspace, refresh, force, commit, push).start()
 
@@ -66,7 +66,7 @@ def ui(
 ) -> None:
     """Open MLflow and Prefect on the workspace's history."""
     workspace = _enter(folder)
-    from .ui import show
+    from .commands.ui import show
 
     show(workspace, mlflow_port, prefect_port, browser and sys.stdout.isatty())
 
@@ -74,9 +74,9 @@ def ui(
 def serve(folder: Folder = Path(), prefect_port: PrefectPort = 4200) -> None:
     """Re-estimate on the schedule of params.yaml, until stopped."""
     workspace = _enter(folder)
-    from . import serving
+    from .commands.serve import serve
 
-    serving.serve(workspace, prefect_port)
+    serve(workspace, prefect_port)
 
 
 def study(
@@ -88,10 +88,10 @@ def study(
 ) -> None:
     """Run a Monte Carlo study as a Prefect flow, on the workers of params.yaml."""
     workspace = _enter(folder)
-    from .session import connected
+    from .orchestration.session import connected
 
     with connected(workspace):
-        from .montecarlo import montecarlo
+        from .commands.study import montecarlo
 
         montecarlo(str(workspace.root), str(design.resolve()), str(output.resolve()))
 
@@ -99,7 +99,7 @@ def study(
 def stage(name: str) -> None:
     """Run one stage. DVC calls this."""
     workspace = _enter(Path())
-    from .stages import command
+    from .commands.stage import command
 
     if not command(name, workspace):
         raise typer.Exit(1)

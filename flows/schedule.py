@@ -2,10 +2,10 @@
 
 from prefect import flow
 
+from .commands.run import Run
 from .config import load_config
 from .failures import explained, redact_logs
 from .processes import apply_defaults
-from .runner import Run
 from .workspace import Workspace
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from atsm.flows.prefect_server import LocalServer
+from atsm.flows.orchestration.prefect_server import LocalServer
 from atsm.flows.processes import _DEFAULTS
 from atsm.flows.workspace import Workspace
 from tests.flows.support import Site

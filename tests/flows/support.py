@@ -16,9 +16,9 @@ import yaml
 
 import atsm
 from atsm.flows import cli
-from atsm.flows.mlflow_store import Store
+from atsm.flows.commands.scaffold import create
 from atsm.flows.processes import is_alive, tool_environment
-from atsm.flows.scaffold import create
+from atsm.flows.tracking.store import Store
 from atsm.flows.workspace import Workspace, files_in
 
 TRUTH = {"kappa_1": 0.3, "theta_1": 0.05, "sigma_1": 0.06, "lambda_1": -0.1, "h": 0.001}

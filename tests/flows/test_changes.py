@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import atsm
-from atsm.flows import changes, jobs
-from atsm.flows.summary import _best, _failed_checks
+from atsm.flows.compute import jobs
+from atsm.flows.stages import changes
+from atsm.flows.stages.summary import _best, _failed_checks
 from tests.flows.support import CIR, weeks
 
 
@@ -91,7 +92,7 @@ def test_the_best_fit_passes_its_checks_and_is_comparable():
 
 
 def test_the_champion_moves_only_by_its_rule(site):
-    from atsm.flows.registry import register
+    from atsm.flows.tracking.registry import register
 
     (parent,) = site.runs()
     holders = []

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from atsm.estimators import ESTIMATORS
-from atsm.flows import scaffold
-from atsm.flows.prepare import check, prepare
+from atsm.flows.commands import scaffold
+from atsm.flows.stages.prepare import check, prepare
 from atsm.flows.workspace import Workspace, files_in
 from tests.flows.support import CIR, MINE, MODEL, PARAMS, Site, weeks
 

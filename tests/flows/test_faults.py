@@ -12,9 +12,9 @@ import psutil
 import pytest
 
 from atsm._parallel import Pool
-from atsm.flows.locks import exclusive, repair_dvc
+from atsm.flows.orchestration.locks import exclusive, repair_dvc
 from atsm.flows.processes import is_alive
-from atsm.flows.track import track
+from atsm.flows.stages.track import track
 from tests.flows.support import CIR, MINE, PATIENCE, family, kill, prefect, refusing_address, wait_for, weeks
 
 SECRET = "hunter2"

@@ -96,7 +96,12 @@ def test_a_second_run_after_a_move_does_nothing_and_models_still_load(site, dire
     imported = {
         line.rpartition("|")[2].strip() for line in log.splitlines() if line.startswith("import time")
     }
-    assert "atsm.flows.runner" in imported and not imported & {"prefect", "mlflow", "QuantLib", "plotly"}
+    assert "atsm.flows.commands.run" in imported and not imported & {
+        "prefect",
+        "mlflow",
+        "QuantLib",
+        "plotly",
+    }
     assert all(f"Stage '{stage}' didn't change" in log for stage in FLOWS) and "cir1.kalman.common" in log
     assert site.results() == before and len(site.runs()) == 1 and not site.flow_runs()
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from atsm.flows.prepare import prepare
 from atsm.flows.stages import FLOWS
+from atsm.flows.stages.prepare import prepare
 from atsm.flows.workspace import RunError, files_in
 from tests.flows.support import CIR, PATIENCE, Site, children_of, family, is_alive, prefect, wait_for, weeks
 

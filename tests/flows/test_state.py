@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 import atsm
-from atsm.flows import fingerprint, jobs
-from atsm.flows.cache import Cache
+from atsm.flows import fingerprint
+from atsm.flows.compute import jobs
+from atsm.flows.compute.cache import Cache
 from atsm.flows.failures import redact_logs
 from atsm.flows.stages import FLOWS
 from atsm.flows.workspace import RunError, Workspace, files_in, first_use, mirror, read_record

@@ -9,9 +9,9 @@ from typing import Any
 
 from atsm._redact import redact
 
-from .failures import describe, explained, redact_logs
+from ..failures import describe, explained, redact_logs
+from ..workspace import RunError, Workspace, folder
 from .prefect_server import LocalServer
-from .workspace import RunError, Workspace, folder
 
 
 @contextmanager

@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 from typing import Any
 
-from . import jobs
-from .fanout import fan_out, outcome
-from .session import workspace_flow
+from ..compute import jobs
+from ..compute.fanout import fan_out, outcome
+from ..orchestration.session import workspace_flow
+from ..workspace import RunError, Workspace, write_record
 from .watch import previous_estimates
-from .workspace import RunError, Workspace, write_record
 
 
 @workspace_flow("estimate")

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from atsm.exceptions import InputError
 
-from .versioning import ask_git, commit, dvc, git
-from .workspace import Workspace, folder
+from ..versioning import ask_git, commit, dvc, git
+from ..workspace import Workspace, folder
 
-TEMPLATES = Path(__file__).parent / "templates"
+TEMPLATES = Path(__file__).parents[1] / "templates"
 
 # A file in the workspace, and the template that it starts from.
 FILES = {

@@ -10,10 +10,10 @@ import pandas as pd
 import atsm
 from atsm.forecast import BacktestOptions, combine, in_sample_errors, score
 
-from . import jobs
-from .fanout import fan_out, outcome
-from .session import run_task, workspace_flow
-from .workspace import Workspace, folder, label, write_record
+from ..compute import jobs
+from ..compute.fanout import fan_out, outcome
+from ..orchestration.session import run_task, workspace_flow
+from ..workspace import Workspace, folder, label, write_record
 
 
 @workspace_flow("forecast")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from atsm._files import plain, read_json
 
-from .workspace import Workspace, label
+from ..workspace import Workspace, label
 
 _TESTS = ("lm_test", "serial_correlation", "normality", "heteroskedasticity", "stability")
 

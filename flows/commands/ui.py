@@ -12,11 +12,11 @@ import psutil
 
 from atsm._redact import redact
 
-from .mlflow_store import Store
-from .prefect_server import listen
-from .processes import is_alive, tool_environment
-from .session import connected
-from .workspace import RunError, Workspace
+from ..orchestration.prefect_server import listen
+from ..orchestration.session import connected
+from ..processes import is_alive, tool_environment
+from ..tracking.store import Store
+from ..workspace import RunError, Workspace
 
 _START_SECONDS = 300
 

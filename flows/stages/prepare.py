@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from atsm.ingest import sample_available
 
-from . import fingerprint
-from .config import Config, Dataset, load_config, mistake
-from .grid import expand, is_model_file
+from .. import fingerprint
+from ..config import Config, Dataset, load_config, mistake
+from ..grid import expand, is_model_file
+from ..workspace import Workspace, folder, mark, write_record
 from .sources import downloaded_files, local_files, sidecars
-from .workspace import Workspace, folder, mark, write_record
 
 _NO_SAMPLE = (
     "The real McCulloch-Kwon yields come with the sample extra: pip install 'atsm[sample]'. "

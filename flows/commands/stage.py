@@ -1,31 +1,17 @@
-"""The stages of dvc.yaml, each a function of that name in the module of that name."""
+"""`atsm stage`: one stage in a process of its own, as a plain `dvc repro` runs it."""
 
 import os
-from importlib import import_module
 
 from atsm.exceptions import unknown
 
-from .failures import explained, minding_disk
-from .locks import exclusive
-from .prefect_server import LocalServer
-from .processes import exit_with, run_owner
-from .relay import hand_over
-from .session import close_abandoned, connected
-from .workspace import RunError, Workspace
-
-STAGES = ("prepare", "ingest", "watch", "estimate", "diagnose", "forecast", "report", "publish", "track")
-# The others start no server and import little, which keeps a run with nothing to do short.
-FLOWS = ("ingest", "estimate", "diagnose", "forecast", "report")
-
-
-def execute(stage: str, workspace: Workspace, **options: bool) -> list[str]:
-    """Do one stage. Returns the problems that did not stop it, but that the run's status must show."""
-    function = getattr(import_module(f"{__package__}.{stage}"), stage)
-    with explained():
-        if stage in FLOWS:
-            function(str(workspace.root))
-            return []
-        return function(workspace, **options) or []
+from ..failures import minding_disk
+from ..orchestration.locks import exclusive
+from ..orchestration.prefect_server import LocalServer
+from ..orchestration.relay import hand_over
+from ..orchestration.session import close_abandoned, connected
+from ..processes import exit_with, run_owner
+from ..stages import FLOWS, STAGES, execute
+from ..workspace import RunError, Workspace
 
 
 def command(stage: str, workspace: Workspace) -> bool:
@@ -39,7 +25,7 @@ def command(stage: str, workspace: Workspace) -> bool:
     try:
         with minding_disk(workspace.root), exclusive(workspace):
             if stage in FLOWS:
-                from .fanout import keeping_workers
+                from ..compute.fanout import keeping_workers
 
                 with connected(workspace, release=False), keeping_workers():
                     close_abandoned(workspace)

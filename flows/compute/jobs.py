@@ -19,8 +19,8 @@ import atsm
 from atsm._files import to_json
 from atsm.exceptions import ModelError
 
-from . import fingerprint
-from .workspace import RunError
+from .. import fingerprint
+from ..workspace import RunError
 
 if TYPE_CHECKING:
     from atsm._results import Fit

@@ -7,9 +7,9 @@ from rich.progress import Progress
 import atsm
 from atsm.simulation import read_design
 
-from .config import load_config
-from .failures import explained
-from .workspace import RunError, Workspace
+from ..config import load_config
+from ..failures import explained
+from ..workspace import RunError, Workspace
 
 _UPDATES = 20
 

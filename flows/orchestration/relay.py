@@ -16,8 +16,8 @@ from contextlib import contextmanager, suppress
 from multiprocessing import AuthenticationError
 from multiprocessing.connection import Client, Connection, Listener
 
-from .processes import tool_environment
-from .workspace import RunError, Workspace
+from ..processes import tool_environment
+from ..workspace import RunError, Workspace
 
 _VARIABLE = "ATSM_RELAY"
 

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import atsm
 from atsm.inference import nested_tests, rank
 
-from . import changes, jobs
-from .fanout import fan_out, outcome
-from .session import run_task, workspace_flow
+from ..compute import jobs
+from ..compute.fanout import fan_out, outcome
+from ..orchestration.session import run_task, workspace_flow
+from ..workspace import Workspace, write_record
+from . import changes
 from .watch import previous_estimates
-from .workspace import Workspace, write_record
 
 if TYPE_CHECKING:
     from atsm._results import Fit

@@ -9,10 +9,10 @@ from atsm.exceptions import InputError
 from atsm.ingest import download
 from atsm.ingest._storage import _sidecar
 
-from .config import Dataset, mistake
-from .failures import describe
-from .fingerprint import digest
-from .workspace import RunError, Workspace, files_in, mirror, read_record, write_record
+from ..config import Dataset, mistake
+from ..failures import describe
+from ..fingerprint import digest
+from ..workspace import RunError, Workspace, files_in, mirror, read_record, write_record
 
 
 def local_files(workspace: Workspace, name: str, patterns: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from .workspace import Workspace, label, read_record
+from ..workspace import Workspace, label, read_record
 
 
 def print_summary(workspace: Workspace) -> None:

@@ -20,8 +20,8 @@ from filelock import FileLock
 
 from atsm._files import write_text
 
-from .processes import identity, is_alive, living, run_owner
-from .workspace import RunError, Workspace, first_use, folder
+from ..processes import identity, is_alive, living, run_owner
+from ..workspace import RunError, Workspace, first_use, folder
 
 _START_SECONDS = 300
 _STOP_SECONDS = 15

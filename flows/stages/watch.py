@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from .workspace import Workspace, files_in, mark, mirror, read_record, write_record
+from ..workspace import Workspace, files_in, mark, mirror, read_record, write_record
 
 
 def watch(workspace: Workspace) -> None:

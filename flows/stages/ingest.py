@@ -8,9 +8,9 @@ import atsm.ingest as reading
 from atsm._files import write_text
 from atsm.exceptions import InputError
 
-from .fingerprint import file_hash
-from .session import run_task, workspace_flow
-from .workspace import Workspace, folder, write_record
+from ..fingerprint import file_hash
+from ..orchestration.session import run_task, workspace_flow
+from ..workspace import Workspace, folder, write_record
 
 
 @workspace_flow("ingest")

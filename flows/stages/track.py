@@ -11,11 +11,11 @@ from pathlib import Path
 from atsm._files import write_text
 from atsm._redact import redact
 
-from .failures import describe, redact_logs
-from .fingerprint import digest
-from .mlflow_store import Store
-from .versioning import provenance
-from .workspace import RunError, Workspace, folder, read_record, write_record
+from ..failures import describe, redact_logs
+from ..fingerprint import digest
+from ..tracking.store import Store
+from ..versioning import provenance
+from ..workspace import RunError, Workspace, folder, read_record, write_record
 
 
 def track(workspace: Workspace) -> list[str]:
@@ -68,7 +68,7 @@ def _enqueue(workspace: Workspace, store: Store, key: str) -> None:
 
 
 def _deliver(store: Store, parcel: Path) -> None:
-    from .mlflow_runs import log_results
+    from ..tracking.runs import log_results
 
     redact_logs()
     experiment, key = read_record(parcel / "origin.json")["experiment"], parcel.name.partition("-")[2]
@@ -91,7 +91,7 @@ def record_commit(workspace: Workspace, key: str, commit: str) -> None:
             parcel / "origin.json", origin | {"git": origin["git"] | {"commit": commit, "snapshot": commit}}
         )
     if (receipt := _receipt(store, workspace.plan("run")["experiment"], key)).exists():
-        from .mlflow_runs import git_tags
+        from ..tracking.runs import git_tags
 
         try:
             with store.connect() as client:

@@ -15,9 +15,9 @@ from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run,
 
 from atsm import __version__
 
-from .pyfunc import save_model
+from ..pyfunc import save_model
+from ..workspace import folder, label, read_record
 from .registry import register
-from .workspace import folder, label, read_record
 
 _LONGEST_TEXT = 5000
 # Without it, MLflow's interface opens on its pages for language models.

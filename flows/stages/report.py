@@ -12,11 +12,11 @@ from atsm._files import read_json, to_json, write_text
 from atsm.panel import parse_maturity
 from atsm.report import Dataset, write_report
 
-from . import jobs
-from .fanout import fan_out
-from .session import run_task, workspace_flow
+from ..compute import jobs
+from ..compute.fanout import fan_out
+from ..orchestration.session import run_task, workspace_flow
+from ..workspace import RunError, Workspace, folder, label, read_record, write_record
 from .summary import summarise
-from .workspace import RunError, Workspace, folder, label, read_record, write_record
 
 
 @workspace_flow("report")

@@ -12,7 +12,7 @@ from filelock import FileLock
 
 from atsm._files import write_text
 
-from .workspace import Workspace, first_use, folder
+from ..workspace import Workspace, first_use, folder
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

@@ -9,8 +9,8 @@ from pathlib import Path
 import psutil
 from filelock import FileLock, Timeout
 
-from .processes import is_alive, run_owner
-from .workspace import Workspace
+from ..processes import is_alive, run_owner
+from ..workspace import Workspace
 
 
 @contextmanager

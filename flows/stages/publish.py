@@ -3,8 +3,8 @@
 DVC deletes a stage's outputs before it runs the stage. The copy is what survives a failure.
 """
 
-from .fingerprint import digest, file_hash
-from .workspace import Workspace, files_in, mirror, write_record
+from ..fingerprint import digest, file_hash
+from ..workspace import Workspace, files_in, mirror, write_record
 
 
 def publish(workspace: Workspace) -> None:

@@ -9,16 +9,17 @@ from itertools import chain
 
 from atsm._files import to_json, write_text
 
-from . import versioning
-from .failures import describe, explained, minding_disk
-from .fanout import keeping_workers
-from .locks import exclusive, repair_dvc
-from .prepare import check
-from .relay import reproducing
-from .session import close_abandoned, connected, workspace_flow
-from .stages import FLOWS, conclude, execute
-from .track import record_commit
-from .workspace import RunError, Workspace, read_record
+from .. import versioning
+from ..compute.fanout import keeping_workers
+from ..failures import describe, explained, minding_disk
+from ..orchestration.locks import exclusive, repair_dvc
+from ..orchestration.relay import reproducing
+from ..orchestration.session import close_abandoned, connected, workspace_flow
+from ..stages import FLOWS, execute
+from ..stages.prepare import check
+from ..stages.track import record_commit
+from ..workspace import RunError, Workspace, read_record
+from .stage import conclude
 
 
 @dataclass

@@ -13,13 +13,13 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from atsm._parallel import WorkerDied, executor, worker_count
 from atsm.exceptions import InputError
 
+from ..config import load_config
+from ..failures import describe
+from ..fingerprint import digest
+from ..orchestration.session import as_task
+from ..workspace import RunError, Workspace
 from .cache import Cache
-from .config import load_config
-from .failures import describe
-from .fingerprint import digest
 from .jobs import Files, perform
-from .session import as_task
-from .workspace import RunError, Workspace
 
 # How many jobs wait on a cluster at once.
 _CLUSTER_JOBS = 128

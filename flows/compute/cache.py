@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from atsm._files import replacing
 
-from .workspace import Workspace, folder
+from ..workspace import Workspace, folder
 
 _KEPT_DAYS = 60
 

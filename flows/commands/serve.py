@@ -5,12 +5,12 @@ import time
 from atsm._redact import redact
 from atsm.exceptions import InputError
 
-from .config import Schedule, mistake
-from .failures import describe
-from .locks import exclusive
-from .prepare import check
-from .session import close_abandoned, connected
-from .workspace import Workspace
+from ..config import Schedule, mistake
+from ..failures import describe
+from ..orchestration.locks import exclusive
+from ..orchestration.session import close_abandoned, connected
+from ..stages.prepare import check
+from ..workspace import Workspace
 
 _RETRY_SECONDS = 30
 _UNFINISHED = ["PENDING", "RUNNING", "CANCELLING"]
@@ -40,7 +40,7 @@ def _serve_on(url: str, workspace: Workspace, schedule: Schedule) -> None:
     from prefect.schedules import Cron
     from prefect.types.entrypoint import EntrypointType
 
-    from .schedule import pipeline
+    from ..schedule import pipeline
 
     name = schedule.name or workspace.root.name
     try:

@@ -1,0 +1,1 @@
+"""What the workspace commands do. Their options are in `cli`."""

@@ -1,0 +1,1 @@
+"""MLflow: where the history is kept, results as runs, and the model registry."""
