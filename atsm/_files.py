@@ -1,4 +1,4 @@
-"""Writing files so that a reader sees the old content or the new, never a part."""
+"""Reading and writing files. A reader sees the old content or the new, never a part."""
 
 import json
 import math
@@ -19,8 +19,13 @@ def check_writable(path: PathLike) -> None:
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{target}: is a folder; name a file.")
+    # Files are replaced by renaming, which would put a plain file where a device or a pipe was.
+    if target.exists() and not target.is_file():
+        raise InputError(f"{target}: is a device or a pipe; name an ordinary file.")
     if not target.parent.is_dir():
         raise InputError(f"{target}: the folder {target.parent} does not exist.")
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"{target}: the folder {target.parent} is read-only.")
 
 
 @contextmanager
@@ -56,10 +61,36 @@ def to_json(value: Any, *, sort_keys: bool = True, indent: int | None = 1) -> st
     return json.dumps(plain(value), sort_keys=sort_keys, indent=indent, allow_nan=False) + "\n"
 
 
-def read_json(path: PathLike) -> Any:
+def read_bytes(path: PathLike) -> bytes:
     try:
-        return json.loads(Path(path).read_bytes())
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from error
+
+
+def read_json(path: PathLike) -> Any:
+    content = read_bytes(path)
+    try:
+        return json.loads(content)
     except ValueError as error:
         raise InputError(f"{path}: not valid JSON: {error}.") from error
+
+
+def check_version(path: PathLike, what: str, found: Any, newest: int) -> None:
+    """Refuse a stored `what` whose format version is not one from 1 to `newest`."""
+    if type(found) is not int or found < 1:
+        raise InputError(f"{path}: the {what} is damaged: it has no valid format version.")
+    if found > newest:
+        raise InputError(
+            f"{path}: the {what} has format version {found}, but this atsm reads up to {newest}; "
+            "upgrade atsm."
+        )
+
+
+def read_stored(path: PathLike, what: str, newest: int) -> dict[str, Any]:
+    """The object in a JSON file whose `format` is `atsm-<what>`, of a `version` that this atsm reads."""
+    content = read_json(path)
+    if not isinstance(content, dict) or content.get("format") != f"atsm-{what}":
+        raise InputError(f"{path}: not a {what} saved by atsm.")
+    check_version(path, what, content.get("version"), newest)
+    return content

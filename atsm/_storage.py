@@ -10,7 +10,7 @@ import pandas as pd
 import pydantic
 
 from atsm import __version__
-from atsm._files import PathLike, read_json, to_json, write_text
+from atsm._files import PathLike, read_stored, to_json, write_text
 from atsm._results import Fit
 from atsm.exceptions import InputError
 from atsm.models._registry import ModelLike, get_model
@@ -18,7 +18,7 @@ from atsm.models.affine import AffineModel
 from atsm.models.base import Model, Parameter, Params
 from atsm.panel import YieldPanel
 
-_FORMAT, _VERSION = "atsm-fit", 1
+_VERSION = 1
 
 
 class _Panel(pydantic.BaseModel):
@@ -82,7 +82,7 @@ def save_fit(fit: Fit, path: PathLike) -> None:
         "panel": {name: getattr(panel, name) for name in _Panel.model_fields}
         | {"dates": panel.dates.strftime("%Y-%m-%d" if whole_days else "%Y-%m-%dT%H:%M:%S")},
     }
-    header = {"format": _FORMAT, "version": _VERSION, "written_by": f"atsm {__version__}"}
+    header = {"format": "atsm-fit", "version": _VERSION, "written_by": f"atsm {__version__}"}
     # A line for each key keeps the estimates readable above the data.
     entries = (header | content).items()
     lines = (f' "{key}": {to_json(value, sort_keys=False, indent=None).strip()}' for key, value in entries)
@@ -91,14 +91,7 @@ def save_fit(fit: Fit, path: PathLike) -> None:
 
 def load_fit(path: PathLike, model: ModelLike | None = None) -> Fit:
     """Read what `Fit.save` wrote. Pass `model` if it was a Python class and you want to do inference."""
-    content = read_json(path)
-    if not isinstance(content, dict) or content.get("format") != _FORMAT:
-        raise InputError(f"{path}: not a fit saved by atsm.")
-    if content.get("version") != _VERSION:
-        raise InputError(
-            f"{path}: the fit has format version {content.get('version')}, but this atsm reads version "
-            f"{_VERSION}; upgrade atsm."
-        )
+    content = read_stored(path, "fit", _VERSION)
     try:
         return _restore(_Saved(**content), model)
     except pydantic.ValidationError as error:

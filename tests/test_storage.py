@@ -1,14 +1,22 @@
 import json
+import os
 import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import atsm
+from atsm.report._forecasts import read_forecasts
+from atsm.simulation import Scenarios, _journal
 
-# Simulated data, saved by the first release. Never rewrite it: add a file for each new version.
-VERSION_1 = Path(__file__).parent / "stored" / "fit-v1.json"
+# Simulated data, saved by the first release. Never rewrite these: add a file for each new version.
+STORED = Path(__file__).parent / "stored"
+VERSION_1 = STORED / "fit-v1.json"
+VASICEK = {"kappa_1": 0.5, "theta_1": 0.05, "sigma_1": 0.02, "lambda_1": -0.3, "h": 0.001}
 
 
 def test_version_1_opens_whole():
@@ -36,6 +44,7 @@ def test_saving_again_changes_nothing(tmp_path):
         (lambda text: text[:200], "not valid JSON"),
         (lambda text: "[]", "not a fit saved by atsm"),
         (lambda text: text.replace('"version": 1', '"version": 99'), "version 99.*upgrade atsm"),
+        (lambda text: text.replace('"version": 1', '"version": "1"'), "no valid format version"),
         (lambda text: text.replace('"loglik": ', '"lost": ', 1), "damaged at loglik"),
         (lambda text: text.replace('"cir1"', '"cir2"'), "does not have the saved parameters"),
     ],
@@ -44,3 +53,63 @@ def test_a_damaged_file_is_named(tmp_path, change, message):
     (tmp_path / "fit.json").write_text(change(VERSION_1.read_text()))
     with pytest.raises(atsm.InputError, match=f"fit.json: .*{message}"):
         atsm.load_fit(tmp_path / "fit.json")
+
+
+@pytest.mark.parametrize("name", ["panel-v1.csv", "panel-v1.parquet"])
+def test_a_version_1_panel_opens_whole(name):
+    panel, drawn = (
+        atsm.read_panel(STORED / name),
+        atsm.simulate_panel("vasicek1", VASICEK, 6, [0.3, 1, 5], seed=1),
+    )
+    expected = drawn.yields.copy()
+    expected[2] = expected[4, 0] = np.nan
+    assert (panel.name, panel.simulated, panel.maturities.tolist()) == (drawn.name, True, [0.3, 1, 5])
+    assert panel.dates.equals(drawn.dates)
+    np.testing.assert_allclose(panel.yields, expected, rtol=1e-12)
+
+
+def test_version_1_forecasts_open_whole():
+    table, yields = (
+        read_forecasts(STORED / "forecasts-v1.csv"),
+        atsm.read_panel(STORED / "panel-v1.csv").yields,
+    )
+    assert list(table["target"].dt.month) == [5, 5, 5, 6, 6, 6]
+    np.testing.assert_allclose(
+        table[["forecast", "actual"]].T, [yields[3:5].ravel(), yields[4:].ravel()], rtol=1e-12
+    )
+
+
+def test_scenarios_are_written_as_in_version_1(tmp_path):
+    old, new = STORED / "scenarios-v1.parquet", tmp_path / "new.parquet"
+    Scenarios(atsm.load_fit(VERSION_1), 3, 2, seed=1).save(new, "1y,10y")
+    assert pq.read_schema(new).metadata[b"atsm"] == pq.read_schema(old).metadata[b"atsm"]
+    pd.testing.assert_frame_equal(pd.read_parquet(new), pd.read_parquet(old), rtol=1e-9, atol=0)
+
+
+def test_a_version_1_study_resumes(tmp_path, monkeypatch):
+    # A study resumes only under the release that began it.
+    monkeypatch.setattr(_journal, "__version__", "0.1.0")
+    folder = shutil.copytree(STORED / "study-v1", tmp_path / "study")
+    design = {"dates": 60, "maturities": "3m,1y,5y", "starts": 0, "replications": 3, "workers": 1}
+    counts = []
+    study = atsm.monte_carlo(
+        "vasicek1", VASICEK, folder=folder, progress=lambda *n: counts.append(n), **design
+    )
+    stored = map(json.loads, (STORED / "study-v1" / "journal.jsonl").read_text().splitlines())
+    assert counts == [(3, 3)]
+    assert list(study.estimates["estimate"][:10]) == [row[2] for fit in stored for row in fit["parameters"]]
+
+
+def test_a_pipe_is_not_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(atsm.InputError, match="device or a pipe"):
+        atsm.load_fit(VERSION_1).save(tmp_path / "pipe")
+    assert (tmp_path / "pipe").is_fifo()
+
+
+def test_a_read_only_folder_is_named(tmp_path, monkeypatch):
+    fit = atsm.load_fit(VERSION_1)
+    # Permissions do not bind root, who may be running the tests.
+    monkeypatch.setattr(os, "access", lambda path, mode: path != tmp_path)
+    with pytest.raises(atsm.InputError, match=r"fit\.json: the folder .* is read-only"):
+        fit.save(tmp_path / "fit.json")

@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from atsm._files import PathLike, check_writable, read_json, replacing, to_json, write_text
+from atsm._files import PathLike, check_version, check_writable, read_json, replacing, to_json, write_text
 from atsm.exceptions import InputError
 from atsm.panel import YieldPanel
 
@@ -64,13 +64,9 @@ def write_panel(panel: YieldPanel, path: PathLike) -> None:
 
 def _checked(stamp: Any, place: Path) -> dict[str, Any]:
     damaged = InputError(f"{place}: atsm's description of the panel is damaged; write the panel again.")
-    if not isinstance(stamp, dict) or not isinstance(stamp.get("format_version"), int):
+    if not isinstance(stamp, dict):
         raise damaged
-    if stamp["format_version"] > _VERSION:
-        raise InputError(
-            f"{place}: has panel format {stamp['format_version']}, but this atsm reads up to "
-            f"{_VERSION}; upgrade atsm."
-        )
+    check_version(place, "panel", stamp.get("format_version"), _VERSION)
     years = stamp.get("maturities", [])
     if not isinstance(years, list) or not all(isinstance(item, float) and 0 < item < 1e4 for item in years):
         raise damaged

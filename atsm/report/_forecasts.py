@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import io
+
 import numpy as np
 import pandas as pd
 
-from atsm._files import PathLike
+from atsm._files import PathLike, read_bytes
 from atsm.exceptions import InputError
 from atsm.forecast._scores import PUBLISHED
 
 
 def read_forecasts(path: PathLike) -> pd.DataFrame:
+    content = io.BytesIO(read_bytes(path))
     try:
-        text = pd.read_csv(path, dtype=str, keep_default_na=False, skip_blank_lines=False)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
+        text = pd.read_csv(content, dtype=str, keep_default_na=False, skip_blank_lines=False)
     except ValueError as error:
         raise InputError(f"{path}: not a CSV file: {str(error).strip()}.") from None
     if absent := [name for name in PUBLISHED if name not in text.columns]:

@@ -9,7 +9,7 @@ import numpy as np
 import pydantic
 import yaml
 
-from atsm._files import PathLike, plain
+from atsm._files import PathLike, plain, read_bytes
 from atsm.estimators._registry import check
 from atsm.exceptions import InputError, unknown
 from atsm.models import get_model
@@ -121,9 +121,7 @@ def settle(given: dict[str, Any]) -> Design:
 def read_design(path: PathLike) -> dict[str, Any]:
     """The keywords for `monte_carlo` in a YAML file. Model files are looked for beside it."""
     try:
-        content = yaml.safe_load(Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from error
+        content = yaml.safe_load(read_bytes(path))
     except yaml.YAMLError as error:
         raise InputError(f"{path}: not valid YAML: {' '.join(str(error).split())}") from error
     if not isinstance(content, dict):

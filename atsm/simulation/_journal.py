@@ -11,14 +11,14 @@ from typing import Any
 import filelock
 
 from atsm import __version__
-from atsm._files import PathLike, plain, read_json, to_json, write_text
+from atsm._files import PathLike, plain, read_stored, to_json, write_text
 from atsm.exceptions import InputError
 from atsm.simulation._design import Design
 
 Record = dict[str, Any]
 Records = dict[tuple[int, str], Record]
 
-_FORMAT, _VERSION = "atsm-study", 1
+_VERSION = 1
 
 
 @contextmanager
@@ -51,15 +51,11 @@ def _header(path: Path, design: Design) -> dict[str, Any]:
     settings = plain(design.model_dump(exclude={"replications", "estimators"})) | {"atsm": __version__}
     methods = {method.name: plain(method.model_dump()) for method in design.estimators}
     if path.exists():
-        old = read_json(path)
-        if not isinstance(old, dict) or old.get("format") != _FORMAT:
-            raise InputError(f"{path}: is not the design of a Monte Carlo study.")
-        if old.get("version") != _VERSION:
-            raise InputError(
-                f"{path}: the study has format version {old.get('version')}, but this atsm reads {_VERSION}."
-            )
-        earlier = old.get("estimators", {})
-        changed = [name for name, value in settings.items() if old.get("design", {}).get(name) != value]
+        old = read_stored(path, "study", _VERSION)
+        before, earlier = old.get("design"), old.get("estimators")
+        if not isinstance(before, dict) or not isinstance(earlier, dict):
+            raise InputError(f"{path}: the study is damaged: it lacks its design or its estimators.")
+        changed = [name for name, value in settings.items() if before.get(name) != value]
         changed += [
             f"estimator {name}" for name, value in methods.items() if earlier.get(name, value) != value
         ]
@@ -70,7 +66,7 @@ def _header(path: Path, design: Design) -> dict[str, Any]:
             )
         methods |= earlier
     return {
-        "format": _FORMAT,
+        "format": "atsm-study",
         "version": _VERSION,
         "simulated": True,
         "design": settings,

@@ -50,7 +50,7 @@ def test_a_newer_format_is_refused(panel, tmp_path):
     panel.save(tmp_path / "p.csv")
     sidecar = tmp_path / "p.csv.meta.json"
     sidecar.write_text(json.dumps(json.loads(sidecar.read_text()) | {"format_version": 2}))
-    with pytest.raises(InputError, match=r"format 2.*upgrade"):
+    with pytest.raises(InputError, match=r"format version 2.*upgrade"):
         read_panel(tmp_path / "p.csv")
 
 
