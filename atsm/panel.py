@@ -5,7 +5,9 @@ from __future__ import annotations
 import hashlib
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +18,7 @@ from numpy.typing import NDArray
 from atsm.exceptions import InputError
 
 Array = NDArray[np.float64]
-Maturities = str | Iterable[str | float]
+Maturities = str | float | Iterable[str | float]
 
 _PER_YEAR = {"d": 365.0, "w": 365.0 / 7.0, "m": 12.0, "y": 1.0}
 _LABEL = re.compile(r"(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*([dwmy]?)")
@@ -31,9 +33,10 @@ def parse_maturity(maturity: str | float) -> float:
 
 
 def parse_maturities(maturities: Maturities) -> Array:
-    """Years from a list of maturities, or from one text such as `3m,6m,10y`, in the order given."""
-    items = maturities.split(",") if isinstance(maturities, str) else list(maturities)
-    years = np.array([parse_maturity(item) for item in items])
+    """Years from one maturity, a list or a text such as `3m,6m,10y`, in the order given."""
+    if isinstance(maturities, str) or not isinstance(maturities, Iterable):
+        maturities = str(maturities).split(",")
+    years = np.array([parse_maturity(item) for item in maturities])
     labels = [maturity_label(tau) for tau in years]
     if not labels:
         raise InputError("No maturities were given.")
@@ -51,17 +54,18 @@ def maturity_label(years: float) -> str:
     return f"{years * 12:.10g}m"
 
 
-def _date(value: Any, name: str, *, last: bool) -> pd.Timestamp:
-    """A selection bound. A year or a month stands for its first day, or its `last`."""
-    try:
-        if not isinstance(value, str | int):
-            return pd.Timestamp(value)
-        if not re.fullmatch(r"\d{4}(-\d\d(-\d\d)?)?", str(value)):
-            raise ValueError
-        period = pd.Period(str(value))
-        return period.end_time if last else period.start_time
-    except (TypeError, ValueError):
-        raise InputError(f"{name} {value!r} is not a date; write YYYY-MM-DD, YYYY-MM or YYYY.") from None
+def parse_date(value: Any, name: str, *, last: bool) -> pd.Timestamp:
+    """The date called `name` in messages. A year or a month stands for its first day, or its `last`."""
+    if isinstance(value, date | np.datetime64) and not pd.isna(value):
+        return pd.Timestamp(value).tz_localize(None)
+    if re.fullmatch(r"\d{4}(-\d\d(-\d\d)?)?", str(value)):
+        with suppress(ValueError):
+            period = pd.Period(str(value))
+            return period.end_time if last else period.start_time
+    raise InputError(f"{name} {value!r} is not a date; write YYYY-MM-DD, YYYY-MM or YYYY.")
+
+
+_date = parse_date  # as flows/config.py imports it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,9 +169,9 @@ class YieldPanel:
         """The dates from `start` to `end`, both included, and the given maturities."""
         keep = np.ones(len(self), dtype=bool)
         if start is not None:
-            keep &= self.dates >= _date(start, "start", last=False)
+            keep &= self.dates >= parse_date(start, "start", last=False)
         if end is not None:
-            keep &= self.dates <= _date(end, "end", last=True)
+            keep &= self.dates <= parse_date(end, "end", last=True)
         if not keep.any():
             raise InputError(
                 f"No dates lie between {start or 'the start'} and {end or 'the end'}; "

@@ -65,3 +65,22 @@ def test_a_frame_is_sorted_and_keeps_its_gaps():
 def test_bad_input_is_named(act, message):
     with pytest.raises(InputError, match=message):
         act()
+
+
+@pytest.mark.parametrize("maturity", [10, 10.0, np.int64(10), "10", [10]])
+def test_one_number_is_a_maturity_in_years(maturity):
+    assert panel(["2000-01-31"]).select(maturities=maturity).labels == ("10y",)
+
+
+@pytest.mark.parametrize(
+    "start",
+    [np.int64(2001), pd.Period("2001-01"), np.datetime64("2001-01-31"), pd.Timestamp("2001-01-31", tz="EST")],
+)
+def test_a_bound_may_be_any_kind_of_date(start):
+    assert list(panel(["2000-12-31", "2001-01-31"]).select(start).dates.year) == [2001]
+
+
+@pytest.mark.parametrize("start", [2001.5, pd.NaT, "2001-02-30", "1/2/2001"])
+def test_a_bound_that_is_no_date_is_refused(start):
+    with pytest.raises(InputError, match="is not a date"):
+        panel(["2000-12-31", "2001-01-31"]).select(start)

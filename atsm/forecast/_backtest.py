@@ -24,7 +24,7 @@ from atsm.forecast._options import BacktestOptions, settle
 from atsm.forecast._walk import REFIT_COLUMNS, Plan, walk_benchmark, walk_model
 from atsm.models._registry import ModelLike, get_model
 from atsm.models.base import Model
-from atsm.panel import YieldPanel, _date
+from atsm.panel import YieldPanel, parse_date
 
 _TROUBLES = {
     "failed": "estimations failed, and the last good parameters, if any, stayed in use",
@@ -80,7 +80,7 @@ def _plan(panel: YieldPanel, first_target: Any, options: BacktestOptions, names:
         raise InputError(f"Expected a YieldPanel, not {type(panel).__name__}: use atsm.read_panel.")
     first, dates, longest = 3 * len(panel) // 4, panel.dates, options.horizons[-1]
     if first_target is not None:
-        first = int((dates < _date(first_target, "The first target", last=False)).sum())
+        first = int((dates < parse_date(first_target, "The first target", last=False)).sum())
     if first == len(panel):
         raise InputError(
             f"The first target {first_target} is after the panel's last date, {dates[-1].date()}."

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, mo
 
 from atsm.exceptions import InputError, unknown
 from atsm.ingest._conventions import CONVENTIONS, Kind
-from atsm.panel import _date, maturity_label, parse_maturities, parse_maturity
+from atsm.panel import maturity_label, parse_date, parse_maturities, parse_maturity
 
 Units = Literal["percent", "decimal", "bp"]
 Compounding = Literal["continuous", "annual", "semiannual", "quarterly", "simple"]
@@ -21,7 +21,7 @@ def date_bound(value: Any) -> str | None:
     """The text of a start or end, which YAML may have turned into a date or a number."""
     if value is None:
         return None
-    stamp = _date(value, "The value", last=False)
+    stamp = parse_date(value, "The value", last=False)
     return str(value if isinstance(value, str | int) else stamp.date())
 
 
@@ -72,8 +72,7 @@ class IngestOptions(BaseModel):
     def _labels(cls, value: Any) -> tuple[str, ...] | None:
         if value is None:
             return None
-        years = parse_maturities(value if hasattr(value, "__iter__") else [value])
-        return tuple(maturity_label(tau) for tau in sorted(years))
+        return tuple(maturity_label(tau) for tau in sorted(parse_maturities(value)))
 
     @field_validator("encoding")
     @classmethod

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from atsm.exceptions import InputError
 from atsm.ingest._options import date_bound, split_commas
-from atsm.panel import _date
+from atsm.panel import parse_date
 
 Preset = Literal["fred", "fred-treasury", "fred-swaps", "us-treasury", "fed-zero", "ecb", "bank-of-canada"]
 
@@ -86,11 +86,11 @@ class Source(BaseModel):
 
     @property
     def _first(self) -> Any:
-        return self.start and _date(self.start, "start", last=False).date()
+        return self.start and parse_date(self.start, "start", last=False).date()
 
     @property
     def _last(self) -> Any:
-        return self.end and _date(self.end, "end", last=True).date()
+        return self.end and parse_date(self.end, "end", last=True).date()
 
 
 def requests(source: Source) -> list[Request]:

@@ -14,7 +14,7 @@ from atsm.models._registry import ModelLike, get_model
 from atsm.models.affine import AffineModel
 from atsm.models.base import Params, complete
 from atsm.models.errors import ERROR_MODELS, ErrorModel, get_errors
-from atsm.panel import Array, Maturities, YieldPanel, _date, parse_maturities
+from atsm.panel import Array, Maturities, YieldPanel, parse_date, parse_maturities
 from atsm.simulation._sampler import Sampler, matrix_root
 
 Seed = int | np.random.SeedSequence | np.random.Generator
@@ -78,7 +78,7 @@ def _calendar(dates: Any, step: str, start: Any) -> pd.DatetimeIndex:
         raise unknown("step", step, _FREQUENCIES)
     if np.ndim(dates):
         return pd.DatetimeIndex(dates)
-    first, count = _date(start, "start", last=False), whole("dates", dates, 1)
+    first, count = parse_date(start, "start", last=False), whole("dates", dates, 1)
     if first.year + count / {"monthly": 12, "weekly": 52, "daily": 260}[step] > 9998:
         raise InputError(f"{count} {step} dates from {first.date()} run past the calendar's year 9999.")
     return pd.date_range(first, periods=count, freq=_FREQUENCIES[step], unit="s")
@@ -115,6 +115,12 @@ class PanelLaw:
         self.errors = _error_model(errors, years, set(given) - set(own))
         if errors is None and set(given) <= set(own):
             given["h"] = 0.0
+        known = {*own, *(parameter.name for parameter in self.errors.parameters)}
+        if stray := [name for name in given if str(name).startswith(("h_", "rho")) and name not in known]:
+            raise InputError(
+                f"{stray[0]} is not a parameter of serially independent errors at the maturities "
+                f"{', '.join(self.errors.labels)}; choose the errors' own maturities, or give one h."
+            )
         self.params = complete([*self.model.parameters, *self.errors.parameters], given, self.model.name)
         self.affine = self.model.at({name: self.params[name] for name in own})
         self.blank = YieldPanel(calendar, years, np.zeros((len(calendar), len(years))))

@@ -14,7 +14,7 @@ import pandas as pd
 
 from atsm._files import PathLike
 from atsm.exceptions import InputError
-from atsm.panel import Array, _date, parse_maturity
+from atsm.panel import Array, parse_date, parse_maturity
 
 _REQUIRED = ("face", "coupon", "maturity")
 _LONGEST = 100
@@ -52,7 +52,7 @@ def _schedule(text: str, frequency: int, today: pd.Timestamp) -> Array:
     """The years to each payment of a bond whose maturity is a date or a term."""
     if not re.match(r"\d{4}-", text):
         years, end = parse_maturity(text), None
-    elif (end := _date(text.removesuffix(" 00:00:00"), "The maturity", last=True).normalize()) <= today:
+    elif (end := parse_date(text.removesuffix(" 00:00:00"), "The maturity", last=True).normalize()) <= today:
         raise InputError(f"the bond has matured by {today.date()}, the fit's last date.")
     else:
         years = (end.date() - today.date()).days / 365.25
