@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from atsm._files import read_json
+from atsm._files import check_writable, read_json
 from atsm.exceptions import InputError
 
 if TYPE_CHECKING:
+    from atsm.models import Model
     from atsm.panel import YieldPanel
 
 PanelFile = Annotated[Path, typer.Argument(metavar="PANEL", help="A file of zero yields.")]
@@ -21,10 +24,53 @@ End = Annotated[str | None, typer.Option(metavar="DATE", help="Last date to use.
 Maturities = Annotated[str | None, typer.Option(metavar="3m,6m,10y", help="Maturities to use.")]
 Units = Annotated[str, typer.Option(help="Units of the file: auto, percent, decimal or bp.")]
 ModelName = Annotated[str, typer.Option("--model", help="A name from `atsm models`, or a YAML file.")]
-Errors = Annotated[str, typer.Option(help="Yield errors: common, per-maturity, log-quadratic or full.")]
-At = Annotated[Path | None, typer.Option(metavar="PARAMS.json", help="Parameter values, by name.")]
+FirstState = Annotated[
+    str | None, typer.Option(metavar="0.03,0.01", help="The first factors; by default a stationary draw.")
+]
+Measure = Annotated[str, typer.Option(help="actual or risk-neutral.")]
+Step = Annotated[str, typer.Option(help="monthly, weekly or daily (weekdays).")]
+At = Annotated[Path | None, typer.Option(metavar="PARAMS.json", help="Parameters by name, or a saved fit.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def _estimation(text: str, metavar: str | None = None, **more: Any) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Estimation", **more)
+
+
+Estimator = Annotated[
+    str, _estimation("kalman, inversion, inversion-qml, sml, continuous or continuous-ito.")
+]
+Errors = Annotated[str, _estimation("Yield errors: common, per-maturity, log-quadratic or full.")]
+Exact = Annotated[str | None, _estimation("inversion: the exact yields.", "6m,5y")]
+Draws = Annotated[int | None, _estimation("sml: the number of simulated paths.")]
+Noise = Annotated[float | None, _estimation("continuous: the yields' noise, as a decimal.")]
+Dt = Annotated[float | None, _estimation("Years between dates, if not as the dates say.")]
+Options = Annotated[list[str] | None, _estimation("Any estimator option. Repeatable.", "NAME=VALUE")]
+Fix = Annotated[list[str] | None, _estimation("Hold a parameter fixed. Repeatable.", "NAME=VALUE")]
+Starts = Annotated[int | None, _estimation("The number of fresh starting points.", min=0)]
+
+_ERROR_PARAMETER = re.compile(r"(h|rho)(_.+)?|a[012]")
+
+
+def warn(message: object) -> None:
+    print(f"atsm: warning: {message}", file=sys.stderr)
+
+
+def assignments(option: str, texts: list[str] | None) -> dict[str, Any]:
+    pairs = [text.partition("=") for text in texts or []]
+    for name, sign, _ in pairs:
+        if not sign:
+            raise InputError(f"{option} takes NAME=VALUE, not {name!r}.")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def estimator_options(texts: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """The options that have `flags` of their own, and those given with --option."""
+    options = flags | assignments("--option", texts)
+    if own := sorted(options.keys() & {"model", "estimator", "errors", "seed", "starts"}):
+        raise InputError(f"Use --{own[0]}, not --option {own[0]}=...")
+    return options
 
 
 def load_panel(
@@ -50,8 +96,20 @@ def load_params(path: Path | None) -> dict[str, float]:
     return {name: float(value) for name, value in content.items()}
 
 
-def refuse_overwriting(output: Path, *inputs: Path) -> None:
-    if any(output.exists() and source.exists() and output.samefile(source) for source in inputs):
+def without_errors(model: Model, params: dict[str, float]) -> dict[str, float]:
+    """`params` less those of the measurement errors. A misspelt name stays, for the model to refuse."""
+    own = {parameter.name for parameter in model.parameters}
+    return {
+        name: value for name, value in params.items() if name in own or not _ERROR_PARAMETER.fullmatch(name)
+    }
+
+
+def check_output(output: Path | None, *inputs: Path | str | None) -> None:
+    """Refuse an output that cannot be written, or that would replace one of the command's `inputs`."""
+    if output is None:
+        return
+    check_writable(output)
+    if output.exists() and any(Path(path).exists() and output.samefile(path) for path in inputs if path):
         raise InputError(f"{output}: is an input of this command; choose another output file.")
 
 

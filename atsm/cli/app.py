@@ -3,11 +3,11 @@
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
 from atsm import __version__
+from atsm.cli._shared import warn
 from atsm.exceptions import InputError
 
 # Each is a function of that name in the module of that name.
@@ -30,19 +30,14 @@ def build() -> typer.Typer:
         """Estimate affine term structure models from interest-rate data."""
 
     for name in _COMMANDS:
-        if find_spec(f"atsm.cli.{name}"):
-            app.command(name)(getattr(import_module(f"atsm.cli.{name}"), name))
+        app.command(name)(getattr(import_module(f"atsm.cli.{name}"), name))
     return app
-
-
-def _show_warning(message: Warning | str, *place: object, **more: object) -> None:
-    print(f"atsm: warning: {message}", file=sys.stderr)
 
 
 def run(app: typer.Typer, arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = lambda message, *place, **more: warn(message)
             app(arguments, prog_name="atsm")
     except InputError as error:
         print(f"atsm: {error}", file=sys.stderr)

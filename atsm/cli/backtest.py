@@ -2,13 +2,12 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from atsm._files import check_writable, to_json
+from atsm._files import to_json
 from atsm.cli import _shared as shared
-from atsm.cli.fit import _assignments
 
 if TYPE_CHECKING:
     from atsm.forecast import Backtest
@@ -42,17 +41,15 @@ def backtest(
         str, typer.Option(help="Carry today's pricing error forward: none, full, fading, or several.")
     ] = "none",
     combine: Annotated[bool, typer.Option("--combine", help="Add the mean of all the forecasts.")] = False,
-    estimator: Annotated[str, typer.Option(help="As for `atsm fit`.")] = "kalman",
+    estimator: shared.Estimator = "kalman",
     errors: shared.Errors = "common",
-    exact: Annotated[str | None, typer.Option(metavar="6m,5y", help="Inversion: the exact yields.")] = None,
-    draws: Annotated[int | None, typer.Option(help="sml: the number of simulated paths.")] = None,
-    option: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any estimator option.")
-    ] = None,
-    fix: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter fixed.")
-    ] = None,
-    starts: Annotated[int | None, typer.Option(min=0, help="The number of fresh starting points.")] = None,
+    exact: shared.Exact = None,
+    draws: shared.Draws = None,
+    noise: shared.Noise = None,
+    dt: shared.Dt = None,
+    option: shared.Options = None,
+    fix: shared.Fix = None,
+    starts: shared.Starts = None,
     seed: shared.Seed = 0,
     level: Annotated[float, typer.Option(help="The level of the intervals that are scored.")] = 0.9,
     workers: Annotated[int, typer.Option(min=1, help="Processes, each taking a model at a time.")] = 1,
@@ -67,14 +64,12 @@ def backtest(
     from atsm.forecast._law import check_level
 
     check_level(level)
-    if output:
-        check_writable(output)
-        shared.refuse_overwriting(output, panel, *map(Path, model))
-    fixed: dict[str, Any] = _assignments("--fix", fix)
+    shared.check_output(output, panel, *model)
+    options = shared.estimator_options(option, exact=exact, draws=draws, noise=noise, dt=dt)
+    fixed = shared.assignments("--fix", fix)
     result = forecast.backtest(
         shared.load_panel(panel, start, end, maturities, units), model, first_target,
-        estimator=estimator, errors=errors, fixed=fixed,
-        options={"exact": exact, "draws": draws} | _assignments("--option", option), starts=starts, seed=seed,
+        estimator=estimator, errors=errors, fixed=fixed, options=options, starts=starts, seed=seed,
         combine=combine, workers=workers, progress=sys.stderr.isatty(), horizons=horizons, window=window,
         refit_every=refit_every, search_every=search_every, carry=carry,
     )  # fmt: skip
@@ -83,7 +78,7 @@ def backtest(
         result.save(output)
     print(text, end="")
     for warning in result.warnings:
-        print(f"atsm: warning: {warning}", file=sys.stderr)
+        shared.warn(warning)
 
 
 def _as_json(result: "Backtest", level: float) -> str:

@@ -6,37 +6,22 @@ from typing import Annotated, Any
 
 import typer
 
-from atsm._files import check_writable, to_json
+from atsm._files import to_json
 from atsm.cli import _shared as shared
-from atsm.exceptions import InputError
-
-
-def _assignments(option: str, texts: list[str] | None) -> dict[str, str]:
-    pairs = [text.partition("=") for text in texts or []]
-    for name, sign, _ in pairs:
-        if not sign:
-            raise InputError(f"{option} takes NAME=VALUE, not {name!r}.")
-    return {name.strip(): value.strip() for name, _, value in pairs}
 
 
 def fit(
     panel: shared.PanelFile,
     model: shared.ModelName,
-    estimator: Annotated[
-        str, typer.Option(help="kalman, inversion, inversion-qml, sml, continuous or continuous-ito.")
-    ] = "kalman",
+    estimator: shared.Estimator = "kalman",
     errors: shared.Errors = "common",
-    exact: Annotated[str | None, typer.Option(metavar="6m,5y", help="Inversion: the exact yields.")] = None,
-    draws: Annotated[int | None, typer.Option(help="sml: the number of simulated paths.")] = None,
-    noise: Annotated[float | None, typer.Option(help="continuous: the yields' noise, as a decimal.")] = None,
-    option: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any estimator option.")
-    ] = None,
-    fix: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter fixed.")
-    ] = None,
-    starts: Annotated[int | None, typer.Option(min=0, help="The number of fresh starting points.")] = None,
-    dt: Annotated[float | None, typer.Option(help="Years between dates, if not as the dates say.")] = None,
+    exact: shared.Exact = None,
+    draws: shared.Draws = None,
+    noise: shared.Noise = None,
+    dt: shared.Dt = None,
+    option: shared.Options = None,
+    fix: shared.Fix = None,
+    starts: shared.Starts = None,
     seed: shared.Seed = 0,
     at: shared.At = None,
     output: Annotated[
@@ -52,15 +37,10 @@ def fit(
     from atsm import _fitting
     from atsm.estimators import check
 
-    options: dict[str, Any] = {"exact": exact, "draws": draws, "noise": noise, "dt": dt}
-    options |= _assignments("--option", option)
-    if own := sorted(options.keys() & {"model", "estimator", "errors", "seed", "starts", "at"}):
-        raise InputError(f"Use --{own[0]}, not --option {own[0]}=...")
-    fixed: dict[str, Any] = _assignments("--fix", fix)
+    options = shared.estimator_options(option, exact=exact, draws=draws, noise=noise, dt=dt)
+    fixed = shared.assignments("--fix", fix)
     family = check(model, estimator, errors, **options).model
-    if output:
-        check_writable(output)
-        shared.refuse_overwriting(output, panel)
+    shared.check_output(output, panel, model, at)
     given = shared.load_params(at) if at else None
     data = shared.load_panel(panel, start, end, maturities, units)
     with warnings.catch_warnings(), shared.naming(at):

@@ -1,13 +1,12 @@
 """`atsm ingest`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from atsm._files import check_writable, to_json, write_text
-from atsm.cli._shared import End, Json, Maturities, Start, Units
+from atsm.cli._shared import End, Json, Maturities, Start, Units, warn
 from atsm.exceptions import InputError
 
 
@@ -111,4 +110,4 @@ def ingest(
         print(result.summary())
         print(f"Wrote {output}" if output else "No panel was written; name one with -o.")
     for message in result.warnings:
-        print(f"atsm: warning: {message}", file=sys.stderr)
+        warn(message)

@@ -19,10 +19,10 @@ def montecarlo(
     at: shared.At = None,
     dates: Annotated[int | None, typer.Option(help="The dates in each panel (240).")] = None,
     step: Annotated[str | None, typer.Option(help="monthly (the default), weekly or daily.")] = None,
-    maturities: shared.Maturities = None,
-    state: Annotated[
-        str | None, typer.Option(metavar="0.03,0.01", help="The first factors; by default a stationary draw.")
+    maturities: Annotated[
+        str | None, typer.Option(metavar="3m,6m,10y", help="The maturities (3m,6m,1y,2y,5y,10y).")
     ] = None,
+    state: shared.FirstState = None,
     estimator: Annotated[
         list[str] | None, typer.Option(help="Repeat it to compare estimators (kalman).")
     ] = None,

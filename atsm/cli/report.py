@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from atsm._files import check_writable
 from atsm.cli import _shared as shared
 from atsm.exceptions import InputError
 
@@ -31,8 +30,7 @@ def report(
     from atsm.report._forecasts import read_forecasts
 
     paths, suffix = fits or [], output.suffix.lower()
-    check_writable(output)
-    shared.refuse_overwriting(output, *paths, *filter(None, [forecasts]))
+    shared.check_output(output, *paths, forecasts)
     if suffix in _EXPORTS:
         if len(paths) != 1 or forecasts:
             raise InputError(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from atsm._files import check_writable, to_json
+from atsm._files import to_json
 from atsm.cli import _shared as shared
 from atsm.exceptions import InputError
 
@@ -17,11 +17,11 @@ def scenarios(
     ] = None,
     paths: Annotated[int, typer.Option(min=1, help="The number of paths.")] = 10_000,
     steps: Annotated[int, typer.Option(min=1, help="The number of steps in each.")] = 120,
-    step: Annotated[str, typer.Option(help="monthly, weekly or daily.")] = "monthly",
+    step: shared.Step = "monthly",
     maturities: Annotated[
         str | None, typer.Option(metavar="3m,6m,10y", help="Maturities to save; by default the fit's.")
     ] = None,
-    measure: Annotated[str, typer.Option(help="actual or risk-neutral.")] = "actual",
+    measure: shared.Measure = "actual",
     carry: Annotated[
         bool, typer.Option("--carry", help="Keep the last pricing errors, to start from the observed curve.")
     ] = False,
@@ -47,9 +47,7 @@ def scenarios(
 
     if not (output or portfolio or issuance):
         raise InputError("Nothing is asked for: give -o PATHS.parquet, --portfolio or --issuance.")
-    if output:
-        check_writable(output)
-        shared.refuse_overwriting(output, fit, *([portfolio] if portfolio else []))
+    shared.check_output(output, fit, portfolio)
     levels = level or [0.95, 0.99]
     made = Scenarios(load_fit(fit), paths, steps, step=step, measure=measure, carry=carry, seed=seed)
     # The file comes last, so that a mistake in the portfolio or the mix leaves it untouched.

@@ -1,7 +1,6 @@
 """`atsm yields`."""
 
 import math
-import re
 from typing import Annotated
 
 import typer
@@ -10,13 +9,11 @@ from atsm._files import to_json
 from atsm.cli import _shared as shared
 from atsm.exceptions import InputError, ModelError
 
-_ERROR_PARAMETER = re.compile(r"h(_.+)?|a[012]")
-
 
 def yields(
     model: shared.ModelName,
     state: Annotated[str, typer.Option(metavar="0.03,0.01", help="The factors' values.")],
-    maturities: Annotated[str, typer.Option(metavar="3m,10y")],
+    maturities: Annotated[str, typer.Option(metavar="3m,10y", help="The maturities to price.")],
     at: shared.At = None,
     json: shared.Json = False,
 ) -> None:
@@ -27,9 +24,8 @@ def yields(
     from atsm.panel import maturity_label, parse_maturities
 
     family, years, given = get_model(model), parse_maturities(maturities), shared.load_params(at)
-    own = {parameter.name for parameter in family.parameters}
     with shared.naming(at):
-        affine = family.at({k: v for k, v in given.items() if k in own or not _ERROR_PARAMETER.fullmatch(k)})
+        affine = family.at(shared.without_errors(family, given))
     try:
         factors = [float(text) for text in state.split(",")]
     except ValueError:

@@ -124,11 +124,12 @@ def forecast(
         raise InputError(f"The horizon must be a whole number of dates, 1 or more, not {horizon!r}.")
     if carry not in get_args(Carry):
         raise unknown("way to carry the pricing error,", carry, get_args(Carry))
+    dates = future(fit.panel, horizon)[0]
     forecaster = Forecaster(fit, fit.panel.maturities if maturities is None else parse_maturities(maturities))
     (law,) = forecaster.predict(fit.panel, range(1, horizon + 1), [carry])
     lower, upper = law.interval(level)
     parts = {"forecast": law.mean, "sd": law.sd, "lower": lower, "upper": upper}
-    return by_maturity(parts, future(fit.panel, horizon)[0], forecaster.labels)
+    return by_maturity(parts, dates, forecaster.labels)
 
 
 def in_sample_errors(fit: Fit, horizons: Any = (1, 4, 12)) -> pd.DataFrame:

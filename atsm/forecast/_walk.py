@@ -112,7 +112,8 @@ def walk_model(
     """
     options, forecaster, records = plan.options, None, []
     laws = np.stack([plan.blank() for _ in options.carry])
-    years = future(plan.known(plan.origins[0]), 20, arguments.get("dt"))[1]
+    dt = None if arguments.get("dt") is None else float(arguments["dt"])
+    years = future(plan.known(plan.origins[0]), 20, dt)[1]
     every = options.refit_every or max(1, round(20 / years[-1]))
     for row, origin in enumerate(plan.origins):
         known, about = plan.known(origin), {"model": name, "origin": plan.panel.dates[origin]}

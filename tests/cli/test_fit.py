@@ -57,6 +57,23 @@ def test_a_file_that_fixes_every_number_needs_no_parameters(cli, folder):
     assert json.loads(out)["yields"]["5y"] == pytest.approx(0.02, abs=1e-15)
 
 
+def test_a_model_file_is_not_overwritten(cli, folder):
+    (folder / "own.yaml").write_text(text := "delta0: r\ndelta: [1]\nkappa: [[1]]\nsigma: [[0.01]]\n")
+    assert "is an input" in cli("fit", "panel.csv", "--model", "own.yaml", "-o", "own.yaml").err
+    assert (folder / "own.yaml").read_text() == text
+
+
+def test_the_errors_of_a_saved_fit_do_not_stop_pricing_or_simulation(cli, folder):
+    (folder / "ar1.json").write_text(json.dumps({"params": TRUTH | {"h_9y": 0.002, "rho_9y": 0.8}}))
+    given = ("--model", "cir1", "--at", "ar1.json", "--maturities", "1y")
+    priced = json.loads(cli("yields", *given, "--state", "0.03", "--json").out)["yields"]["1y"]
+    assert priced == atsm.get_model("cir1").at(TRUTH).yields(0.03, [1])[0]
+    assert "h_9y is not a parameter" in cli("simulate", *given, "-o", "s.csv").err
+    assert cli("simulate", *given, "--noise", "0.001", "-o", "s.csv").status == 0
+    expected = atsm.simulate_panel("cir1", TRUTH | {"h": 0.001}, maturities="1y")
+    assert atsm.read_panel("s.csv").digest == expected.digest
+
+
 def test_models(cli):
     assert all(model.name in cli("models").out for model in atsm.models.built_in_models()[::6])
     assert "theta_2 (fixed at 0)" in cli("models", "vasicek2").out
@@ -73,6 +90,7 @@ def test_models(cli):
         ("fit panel.csv --model cir1 --option seed=1 -o out.json", "seed"),
         ("fit panel.csv --model cir1 -o nowhere/out.json", "folder nowhere does not exist"),
         ("fit panel.csv --model cir1 -o panel.csv", "is an input"),
+        ("fit panel.csv --model cir1 --at at.json -o at.json", "is an input"),
         ("yields --model cir1 --state 0.03 --maturities 1y", "needs a value for kappa_1"),
         ("yields --model cir1 --at at.json --state 0.03,0 --maturities 1y", "2 values"),
         ("yields --model cir1 --at at.json --state -0.03 --maturities 1y", "outside the domain"),

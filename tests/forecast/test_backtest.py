@@ -154,6 +154,14 @@ def test_the_command(cli, panel, tmp_path):
     assert content["refits"][0]["origin"] == "2005-01-31"
 
 
+@pytest.mark.parametrize("given", ["--dt 0.25", "--option dt=0.25"])
+def test_a_time_step_sets_how_many_dates_make_a_year(cli, panel, tmp_path, given):
+    panel.save(tmp_path / "y.csv")
+    arguments = f"--model cir1 --from 2005-07 --horizons 1 --starts 0 --json {given}"
+    refits = json.loads(cli("backtest", tmp_path / "y.csv", *arguments.split()).out)["refits"]
+    assert [refit["origin"] for refit in refits] == ["2005-06-30", "2005-10-31"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -167,6 +175,8 @@ def test_the_command(cli, panel, tmp_path):
         ("--model random_walk", "Did you mean 'random-walk'"),
         ("--model cir1 --carry yes", "carry"),
         ("--model cir1 --fix kapa_1=1", "kappa_1"),
+        ("--model cir1 --option errors=full", "Use --errors"),
+        ("--model cir1 --option dt=soon", "option dt"),
         ("--model cir1 --combine", "two models"),
         ("--model cir1 --level 90", "between 0 and 1"),
         ("--model cir3 --window 3", "too few"),
