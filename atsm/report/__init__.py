@@ -2,6 +2,6 @@
 
 from atsm.report._dataset import Dataset
 from atsm.report._figures import figures, plot
-from atsm.report._page import write_figures, write_report
+from atsm.report._page import write_figures, write_page, write_report
 
-__all__ = ["Dataset", "figures", "plot", "write_figures", "write_report"]
+__all__ = ["Dataset", "figures", "plot", "write_figures", "write_page", "write_report"]

@@ -14,8 +14,8 @@ from atsm.report._dataset import RANDOM_WALK, Dataset
 LEVEL = 0.05
 _FAILURES = {
     "serial_correlation": "serially correlated",
-    "normality": "not normal",
     "heteroskedasticity": "heteroskedastic",
+    "normality": "not normal",
 }
 
 
@@ -54,7 +54,7 @@ def _best_fit(dataset: Dataset) -> Card:
     best = first.iloc[0]
     details = [f"Its pricing errors have an RMSE of {best['rmse_bp']:.1f} bp."]
     if len(first) == 1:
-        details.append("No other fit here is comparable with it.")
+        details.append("No other fit here is comparable with it." if others else "It is the only fit here.")
     elif (lead := first["behind"].iloc[1]) >= 0:
         close = ", which is too close to call" if lead < 2 else ""
         details.append(f"First of {len(first)} by BIC, {lead:,.1f} ahead of {first.index[1]}{close}.")

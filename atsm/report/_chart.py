@@ -131,7 +131,9 @@ class Chart:
                     t.get("showlegend") and t["name"] == trace["name"] for t in self._traces
                 )
             self._traces.append(trace | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"})
-        look = {"gridcolor": GRID, "zeroline": False, "linecolor": "#b8bfc6", "automargin": True}
+        look: Spec = {"gridcolor": GRID, "zeroline": False, "linecolor": "#b8bfc6", "automargin": True}
+        # Plotly would otherwise write 0.0002 with an SI prefix.
+        look["exponentformat"] = "none"
         shared = {"matches": "x"} if self._stacked and suffix else {}
         self.layout[f"xaxis{suffix}"], self.layout[f"yaxis{suffix}"] = (
             look | shared | (x or {}),

@@ -115,14 +115,15 @@ def _error_map(fit: Fit) -> Spec:
 
 
 def _innovations(fit: Fit, maturities: Maturities | None = None) -> Spec:
-    table = innovations(fit).iloc[1:]
+    table = innovations(fit).iloc[1:][_chosen(fit, maturities)]
+    table = table.loc[:, table.count() >= 3]
     lags = list(range(1, min(20, len(table) // 3) + 1))
-    bound = [round(1.96 / max(len(table), 1) ** 0.5, 3)] * len(lags)
+    # One band serves every series, so it is that of the one with the fewest observations.
+    bound = [round(1.96 / min(table.count(), default=1) ** 0.5, 3)] * len(lags)
     memory = c.band(lags, [-x for x in bound], bound, "95% if independent", INK, 0.1)
     shape = [c.line([-3.5, 3.5], [-3.5, 3.5], "normal", INK, width=1, showlegend=False)]
-    for k, name in enumerate(_chosen(fit, maturities)):
-        if len(values := np.sort(table[name].dropna())) < 3:
-            continue
+    for k, name in enumerate(table):
+        values = np.sort(table[name].dropna())
         correlations = c.scaled(autocorrelations(table[name].to_numpy(), len(lags))[0], 1)
         memory.append(c.points(lags, correlations, name, k, mode="lines+markers"))
         normal = ndtri((np.arange(len(values)) + 0.5) / len(values))

@@ -66,8 +66,12 @@ def write_report(
 def write_figures(fit: Fit, path: PathLike) -> None:
     """Write one fit's part of the report as a page of its own."""
     check_writable(path)
-    blocks = list(fit_blocks(fit, diagnose(fit)))
-    _write(path, "fit.html", title=fit.name, simulated=fit.panel.simulated, blocks=blocks)
+    write_page(path, fit.name, fit_blocks(fit, diagnose(fit)), simulated=fit.panel.simulated)
+
+
+def write_page(path: PathLike, title: str, blocks: Iterable[Any], *, simulated: bool) -> None:
+    """Write texts, tables and figure specifications under one heading, in the report's style."""
+    _write(path, "single.html", title=title, simulated=simulated, blocks=list(blocks))
 
 
 def _packed(content: bytes) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -124,19 +125,19 @@ class Study:
     def _figures(self) -> Iterator[dict[str, Any]]:
         from atsm.report._chart import COLOURS, INK, Chart, line
 
-        for method, colour in zip(
-            self._design.estimators, COLOURS * len(self._design.estimators), strict=False
-        ):
+        for method, colour in zip(self._design.estimators, cycle(COLOURS)):
             own = [(parameter, rows) for name, parameter, rows in self._by_parameter() if name == method.name]
             for first in range(0, len(own), 4):
                 chart = Chart(f"Estimates by {method.name}", simulated=True, height=280)
+                chart.layout["bargap"] = 0.04
                 for parameter, rows in own[first : first + 4]:
                     edges, counts = _histogram(rows["estimate"]).values()
                     bars = {"type": "bar", "x": plain((edges[1:] + edges[:-1]) / 2), "y": plain(counts)}
                     truth = line(
                         plain([rows["true"].iloc[0]] * 2), [0, int(counts.max())], "true value", INK, "dash"
                     )
-                    chart.pane([bars | {"name": "fits", "marker": {"color": colour}}, truth], parameter)
+                    bars |= {"name": "fits", "marker": {"color": colour, "opacity": 0.55}}
+                    chart.pane([bars, truth], parameter, x={"nticks": 4})
                 yield chart.spec()
 
     def histograms(self) -> list[Any]:
@@ -147,7 +148,7 @@ class Study:
 
     def save(self, folder: PathLike) -> None:
         """Write `summary.json`, `summary.csv`, `fits.csv`, `estimates.csv` and `report.html`."""
-        from atsm.report._page import _write
+        from atsm.report import write_page
 
         home = Path(folder)
         home.mkdir(parents=True, exist_ok=True)
@@ -157,8 +158,7 @@ class Study:
             write_text(
                 home / f"{name}.csv", frame.assign(simulated=True).to_csv(index=False, lineterminator="\n")
             )
-        blocks = [*self._tables(), *self._figures()]
-        _write(home / "report.html", "fit.html", title=self._title, simulated=True, blocks=blocks)
+        write_page(home / "report.html", self._title, [*self._tables(), *self._figures()], simulated=True)
 
     def __repr__(self) -> str:
         return "\n\n".join([self._title, *(table.text() for table in self._tables())])

@@ -57,6 +57,10 @@ def test_the_best_fit_is_chosen_among_comparable_ones():
     assert "Not comparable with it, and best of its own kind: continuous." in fit.details
 
 
+def test_a_single_fit_is_not_said_to_have_rivals():
+    assert cards(Dataset("x", {"one": fitted()}))[0].details[-1] == "It is the only fit here."
+
+
 def test_what_to_be_wary_of():
     data = panel()
     fit = quick(replace(data, yields=data.yields + np.array([0, 0, 0.001, 0])))

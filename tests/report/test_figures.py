@@ -54,3 +54,11 @@ def test_a_long_panel_is_thinned_and_says_so():
 def test_refusals(kind, options, message):
     with pytest.raises(atsm.InputError, match=message):
         plot(fitted(), kind, **options)
+
+
+def test_the_band_of_autocorrelations_allows_for_a_short_series():
+    data = panel()
+    yields = data.yields.copy()
+    yields[:100, -1] = np.nan
+    fit = atsm.fit(replace(data, yields=yields), "vasicek1", at=TRUTH["vasicek1"] | {"h": 0.001})
+    assert set(trace(plot(fit, "innovations"), "95% if independent", 1).y) == {0.196}
