@@ -21,7 +21,7 @@ _WORDING = {
     "spike": "a jump that is undone on the next date",
     "stale": "unchanged while other tenors move",
     "kink": "over 15 bp above or below both neighbouring tenors",
-    "missing": "missing",
+    "missing": "no quote",
 }
 
 

@@ -191,6 +191,16 @@ def _panel(
     return YieldPanel(dates, maturities, yields, name, any(file.simulated for file in files))
 
 
+def _overlap(panel: YieldPanel) -> list[str]:
+    """A note if over a tenth of the dates lie before some maturity begins or after one ends."""
+    seen = ~np.isnan(panel.yields)
+    running = (np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]).all(axis=1)
+    if not 0 < running.mean() < 0.9:
+        return []
+    first, last = panel.dates[running][[0, -1]].date
+    return [f"The maturities all overlap only from {first} to {last}; --start and --end select dates."]
+
+
 def ingest(paths: Paths, options: IngestOptions | None = None, *, progress: bool = False) -> Ingested:
     """Read one or more files of zero yields or quotes into a panel, with an account of what was done.
 
@@ -228,6 +238,7 @@ def ingest(paths: Paths, options: IngestOptions | None = None, *, progress: bool
     except InputError as error:
         raise InputError(f"{listed(names, most=3)}: {error}") from None
     panel = _panel(files, convention, dates, maturities, yields)
+    notes += _overlap(panel)
     # Folders differ from one machine to the next, and the account is kept under version control.
     for path in names:
         warnings = [

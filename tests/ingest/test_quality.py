@@ -65,3 +65,10 @@ def test_values_change_only_when_asked(daily, saved):
     with pytest.warns(DataWarning, match=r"6m on 2001-01-29.*--drop zero"):
         np.testing.assert_array_equal(read_panel(path).yields, daily / 100)
     np.testing.assert_array_equal(read_panel(path, drop="zero").yields, daily.replace(0, np.nan) / 100)
+
+
+def test_maturities_that_begin_late_or_end_early_are_noted(daily, saved):
+    daily.iloc[:5, 3] = daily.iloc[40:70, 1] = np.nan
+    assert ingest(saved(daily)).notes == []
+    daily.iloc[100:, 0] = np.nan
+    assert "overlap only from 2001-01-08 to 2001-05-18" in ingest(saved(daily)).summary()
