@@ -1,119 +1,17 @@
-"""The `atsm` console script: the library's commands and the workspace commands."""
+"""The `atsm` console script."""
 
-from __future__ import annotations
-
-import shlex
-import signal
+import os
 import sys
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
-from atsm.cli import app as library
-
-from .workspace import RunError, Workspace
-
-Folder = Annotated[Path, typer.Option("--workspace", "-C", metavar="DIR", help="The workspace's folder.")]
-PrefectPort = Annotated[int, typer.Option(min=0, max=65535, help="Prefect's port; any free one if taken.")]
-
-
-def _enter(folder: Path) -> Workspace:
-    from .processes import apply_defaults
-
-    apply_defaults()
-    # A service manager's request to stop gets the same orderly end as Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    return Workspace.find(folder)
-
-
-def init(
-    directory: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make or to use.")] = Path(),
-    params: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from this params.yaml.")] = None,
-) -> None:
-    """Make a workspace: git, DVC, params.yaml and dvc.yaml."""
-    from .commands.scaffold import create
-    from .processes import apply_defaults
-
-    apply_defaults()
-    root = create(directory, params).root
-    print(f"Made a workspace in {root}. Its data and models are set in params.yaml. To run it:")
-    print(f"  cd {shlex.quote(str(directory))}\n  atsm run")
-
-
-def run(
-    folder: Folder = Path(),
-    refresh: Annotated[
-        bool | None,
-        typer.Option(help="Download the sources again. The default, unless an old commit is checked out."),
-    ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Run every stage; cached fits are reused.")] = False,
-    commit: Annotated[bool, typer.Option("--commit", help="Commit dvc.lock and params.yaml.")] = False,
-    push: Annotated[bool, typer.Option("--push", help="Push the results to the DVC remote.")] = False,
-) -> None:
-    """Run the pipeline, redoing only what has changed."""
-    workspace = _enter(folder)
-    from .commands.run import Run
-
-    Run(workspace, refresh, force, commit, push).start()
-
-
-def ui(
-    folder: Folder = Path(),
-    mlflow_port: Annotated[int, typer.Option(min=0, max=65535, help="MLflow's port; any if taken.")] = 5000,
-    prefect_port: PrefectPort = 4200,
-    browser: Annotated[bool, typer.Option(help="Open both in a browser, if run from a terminal.")] = True,
-) -> None:
-    """Open MLflow and Prefect on the workspace's history."""
-    workspace = _enter(folder)
-    from .commands.ui import show
-
-    show(workspace, mlflow_port, prefect_port, browser and sys.stdout.isatty())
-
-
-def serve(folder: Folder = Path(), prefect_port: PrefectPort = 4200) -> None:
-    """Re-estimate on the schedule of params.yaml, until stopped."""
-    workspace = _enter(folder)
-    from .commands.serve import serve
-
-    serve(workspace, prefect_port)
-
-
-def study(
-    design: Annotated[Path, typer.Argument(metavar="DESIGN.yaml", help="As for `atsm montecarlo`.")],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FOLDER", help="Keep and resume it here.")
-    ],
-    folder: Folder = Path(),
-) -> None:
-    """Run a Monte Carlo study as a Prefect flow, on the workers of params.yaml."""
-    workspace = _enter(folder)
-    from .orchestration.session import connected
-
-    with connected(workspace):
-        from .commands.study import montecarlo
-
-        montecarlo(str(workspace.root), str(design.resolve()), str(output.resolve()))
-
-
-def stage(name: str) -> None:
-    """Run one stage. DVC calls this."""
-    workspace = _enter(Path())
-    from .commands.stage import command
-
-    if not command(name, workspace):
-        raise typer.Exit(1)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    app = library.build()
-    for command in (init, run, ui, serve, study):
-        app.command(rich_help_panel="Workspace commands")(command)
-    app.command(hidden=True)(stage)
-    try:
-        library.run(app, arguments)
-    except RunError as error:
-        from .failures import describe
+    given = sys.argv[1:] if arguments is None else arguments
+    # DVC starts this for every stage of an `atsm run`, so it hands over before loading anything else.
+    if len(given) == 2 and given[0] == "stage" and "DVC_STAGE" in os.environ:
+        from .orchestration.handover import hand_over
 
-        print(f"atsm: {describe(error)}", file=sys.stderr)
-        sys.exit(1)
+        if (done := hand_over(given[1])) is not None:
+            sys.exit(0 if done else 1)
+    from .commands import app
+
+    app.main(arguments)

@@ -1,5 +1,7 @@
 """Finding, naming and following processes, on any operating system."""
 
+import atexit
+import gc
 import os
 import re
 import sys
@@ -28,6 +30,26 @@ _DEFAULTS = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
 }
+
+_YOUNG_OBJECTS = 50_000
+# `python -m dvc`, with the collector spared as in `spare_collector`.
+DVC = (
+    sys.executable,
+    "-P",
+    "-c",
+    f"import atexit, gc, sys; gc.set_threshold({_YOUNG_OBJECTS}); atexit.register(gc.freeze); "
+    "from dvc.cli import main; sys.exit(main(sys.argv[1:]))",
+)
+
+
+def spare_collector() -> None:
+    """Collect garbage less often, and not at exit.
+
+    Prefect, MLflow and Numba load millions of objects that never die, and at Python's default
+    threshold a fifth of a short process goes on scanning them.
+    """
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
 
 
 def apply_defaults() -> None:

@@ -3,12 +3,11 @@
 import os
 import shutil
 import subprocess
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .processes import tool_environment
+from .processes import DVC, tool_environment
 from .workspace import RunError, Workspace
 
 
@@ -33,7 +32,7 @@ def git(root: Path, *arguments: str, **environment: str) -> str:
 
 
 def dvc(root: Path, *arguments: str) -> str:
-    return _call(f"dvc {arguments[0]}", [sys.executable, "-m", "dvc", *arguments], root)
+    return _call(f"dvc {arguments[0]}", [*DVC, *arguments], root)
 
 
 def ask_git(root: Path, *arguments: str) -> str:

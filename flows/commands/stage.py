@@ -7,19 +7,15 @@ from atsm.exceptions import unknown
 from ..failures import minding_disk
 from ..orchestration.locks import exclusive
 from ..orchestration.prefect_server import LocalServer
-from ..orchestration.relay import hand_over
 from ..orchestration.session import close_abandoned, connected
 from ..processes import exit_with, run_owner
 from ..stages import FLOWS, STAGES, execute
 from ..workspace import RunError, Workspace
 
 
-def command(stage: str, workspace: Workspace) -> bool:
-    """What `atsm stage` does for DVC. Returns False if the stage failed in a run that will say why."""
+def command(stage: str, workspace: Workspace) -> None:
     if stage not in STAGES:
         raise unknown("stage", stage, STAGES)
-    if (done := hand_over(stage, workspace)) is not None:
-        return done
     exit_with(run_owner())
     is_last = True
     try:
@@ -38,7 +34,6 @@ def command(stage: str, workspace: Workspace) -> bool:
             LocalServer(workspace).release()
     if stage == "track":
         conclude(workspace, problems)
-    return True
 
 
 def conclude(workspace: Workspace, problems: list[str]) -> None:

@@ -20,7 +20,7 @@ from filelock import FileLock
 
 from atsm._files import write_text
 
-from ..processes import identity, is_alive, living, run_owner
+from ..processes import identity, is_alive, living, run_owner, spare_collector
 from ..workspace import RunError, Workspace, first_use, folder
 
 _START_SECONDS = 300
@@ -119,6 +119,8 @@ class LocalServer:
             PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="WARNING",
             # No blocks are used, and registering them is much of a first start.
             PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
+            # `serve` below has migrated by then.
+            PREFECT_SERVER_DATABASE_MIGRATE_ON_START="false",
             PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL="1",
         )
         import asyncio
@@ -172,6 +174,7 @@ def listen(port: int) -> socket.socket:
 
 
 if __name__ == "__main__":
+    spare_collector()
     LocalServer(Workspace(Path(sys.argv[1])))._serve(int(sys.argv[2]))
     # The database is closed by now; unloading Prefect would only keep the run waiting.
     os._exit(0)

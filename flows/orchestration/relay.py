@@ -6,7 +6,6 @@ DVC still decides what runs, and the stages become sub-flows of the run's flow.
 """
 
 import json
-import os
 import secrets
 import subprocess
 import sys
@@ -16,23 +15,9 @@ from contextlib import contextmanager, suppress
 from multiprocessing import AuthenticationError
 from multiprocessing.connection import Client, Connection, Listener
 
-from ..processes import tool_environment
+from ..processes import DVC, tool_environment
 from ..workspace import RunError, Workspace
-
-_VARIABLE = "ATSM_RELAY"
-
-
-def hand_over(stage: str, workspace: Workspace) -> bool | None:
-    """Have the run that started DVC do this stage. Returns whether it succeeded; None if there is no run."""
-    relay = json.loads(os.environ.get(_VARIABLE, "{}"))
-    if relay.get("root") != str(workspace.root):
-        return None
-    try:
-        with Client(tuple(relay["address"]), authkey=relay["key"].encode()) as run:
-            run.send_bytes(stage.encode())
-            return run.recv_bytes() == b"done"
-    except (EOFError, OSError):
-        return False
+from .handover import VARIABLE
 
 
 @contextmanager
@@ -43,9 +28,9 @@ def reproducing(workspace: Workspace, *options: str) -> Iterator[Iterator[str]]:
     relay = json.dumps({"address": listener.address, "key": key, "root": str(workspace.root)})
     sys.stdout.flush()
     dvc = subprocess.Popen(
-        [sys.executable, "-m", "dvc", "repro", *options],
+        [*DVC, "repro", *options],
         cwd=workspace.root,
-        env=tool_environment(**{_VARIABLE: relay}),
+        env=tool_environment(**{VARIABLE: relay}),
         stdin=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,

@@ -2,10 +2,13 @@
 
 import os
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
+from atsm._parallel import executor
+from atsm.flows.compute import fanout
 from atsm.flows.orchestration.prefect_server import LocalServer
 from atsm.flows.processes import _DEFAULTS
 from atsm.flows.workspace import Workspace
@@ -26,6 +29,8 @@ def _own_settings(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith(("PREFECT_", "MLFLOW_", "DVC_", "GIT_"))]:
             patch.delenv(name)
+        # The tests start hundreds of processes, and each would compile the source again.
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
         for name, value in _DEFAULTS.items():
             patch.setenv(name, value)
         for name in ("PREFECT_HOME", "DVC_SITE_CACHE_DIR", "DVC_GLOBAL_CONFIG_DIR", "GIT_CONFIG_GLOBAL"):
@@ -33,18 +38,36 @@ def _own_settings(tmp_path_factory):
         yield
 
 
-@pytest.fixture(scope="session")
-def server(tmp_path_factory):
+@pytest.fixture(scope="session", autouse=True)
+def _starting_server(_own_settings, request, tmp_path_factory):
+    """If any test needs the server, it starts while the others run."""
     local = LocalServer(Workspace(tmp_path_factory.mktemp("server")))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PREFECT_API_URL", local.hold())
-        local.wait_until_ready()
-        yield local
+    if any("server" in item.fixturenames for item in request.session.items):
+        local.hold()
+    yield local
     local.release()
 
 
 @pytest.fixture(scope="session")
-def finished(server, tmp_path_factory):
+def server(_starting_server):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREFECT_API_URL", _starting_server.hold())
+        _starting_server.wait_until_ready()
+        yield _starting_server
+
+
+@pytest.fixture(scope="session")
+def _one_worker():
+    """Runs in this process that ask for one worker get the same one, which spares each its start."""
+    with executor(1) as pool, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            fanout, "executor", lambda *asked: nullcontext(pool) if asked == (1, None) else executor(*asked)
+        )
+        yield
+
+
+@pytest.fixture(scope="session")
+def finished(server, _one_worker, tmp_path_factory):
     """A workspace after its first run, committed. Tests only read it."""
     site = Site.create(tmp_path_factory.mktemp("first") / "a workspace")
     site.first = site.run("--commit")

@@ -44,7 +44,7 @@ def test_a_schedule_picks_up_a_new_week_and_logs_nothing_without_one(site, sourc
     site.configure(
         datasets__us={"download": source.url, "stale_after_days": 100_000},
         schedule={
-            "cron": "* * * * * */10",
+            "cron": "* * * * * */3",
             "timezone": "Asia/Tokyo",
             "name": "weekly",
             "commit": True,
@@ -52,7 +52,7 @@ def test_a_schedule_picks_up_a_new_week_and_logs_nothing_without_one(site, sourc
         },
     )
     site.call("dvc", "remote", "add", "-d", "store", str(tmp_path / "remote"))
-    site.environment = {"PREFECT_RUNNER_POLL_FREQUENCY": "2", "PYTHONUNBUFFERED": "1"}
+    site.environment = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PYTHONUNBUFFERED": "1"}
     source.body = table(81)
 
     def firings():
