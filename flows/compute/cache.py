@@ -3,6 +3,7 @@
 import time
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 
 from atsm._files import replacing
 
@@ -21,7 +22,11 @@ class Cache:
         try:
             with zipfile.ZipFile(path) as archive:
                 files = {name: archive.read(name) for name in archive.namelist()}
-        except (FileNotFoundError, zipfile.BadZipFile):
+                # A damaged length in the list of files makes the later ones read as a comment.
+                if not files or any(entry.comment or entry.extra for entry in archive.infolist()):
+                    return None
+        except Exception:
+            # Which error a damaged header raises depends on the byte that was hit.
             return None
         path.touch()
         return files
@@ -34,5 +39,7 @@ class Cache:
     def prune(self) -> None:
         """Forget what has not been used for two months."""
         for path in self.home.iterdir():
-            if time.time() - path.stat().st_mtime > _KEPT_DAYS * 86400:
-                path.unlink(missing_ok=True)
+            # An experiment that shares the cache may rename its scratch file meanwhile.
+            with suppress(FileNotFoundError):
+                if time.time() - path.stat().st_mtime > _KEPT_DAYS * 86400:
+                    path.unlink()

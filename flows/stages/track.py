@@ -25,12 +25,12 @@ def track(workspace: Workspace) -> list[str]:
         store.follow_move()
         if not store.external and not store.database.exists():
             shutil.rmtree(store.home / "logged", ignore_errors=True)
-        receipt = _receipt(store, workspace.plan("run")["experiment"], key)
-        if not receipt.exists() and not _waiting(store, key):
+        experiment = workspace.plan("run")["experiment"]
+        if not _receipt(store, experiment, key).exists() and not _waiting(store, key):
             _enqueue(workspace, store, key)
         try:
             for parcel in _waiting(store):
-                _deliver(store, parcel)
+                _deliver(store, parcel, experiment)
         except Exception as error:
             problems.append(
                 f"{_trouble(store, error)}\nThe results are kept, and the next run will log them."
@@ -67,12 +67,20 @@ def _enqueue(workspace: Workspace, store: Store, key: str) -> None:
     scratch.rename(scratch.with_name(f"{time.time_ns()}-{key}"))
 
 
-def _deliver(store: Store, parcel: Path) -> None:
-    from ..tracking.runs import log_results
+def _deliver(store: Store, parcel: Path, current: str) -> None:
+    from ..tracking.runs import is_deleted, log_results
 
     redact_logs()
-    experiment, key = read_record(parcel / "origin.json")["experiment"], parcel.name.partition("-")[2]
+    origin = read_record(parcel / "origin.json")
+    experiment, key = origin["experiment"], parcel.name.partition("-")[2]
     with store.connect() as client:
+        # Results bound for a deleted experiment would block the outbox for good.
+        if is_deleted(client, experiment):
+            if is_deleted(client, experiment := current):
+                raise RunError(
+                    f"The experiment {current} was deleted; restore it, or change tracking.experiment."
+                )
+            write_record(parcel / "origin.json", origin | {"experiment": experiment})
         runs = log_results(client, parcel, None if store.is_served else f"{store.artifacts}/{experiment}")
     write_record(_receipt(store, experiment, key), {"runs": runs})
     print(f"Logged to MLflow: run {runs[0]} and its {len(runs) - 1} fits.")

@@ -41,6 +41,12 @@ def git_tags(git: Mapping[str, str | None]) -> dict[str, str]:
     return {name: value for name, value in tags.items() if value}
 
 
+def is_deleted(client: MlflowClient, experiment: str) -> bool:
+    """MLflow keeps a deleted experiment's name, and takes no runs under it."""
+    known = client.get_experiment_by_name(experiment)
+    return known is not None and known.lifecycle_stage == "deleted"
+
+
 def log_results(client: MlflowClient, results: Path, artifacts: str | None) -> list[str]:
     """Log what is missing of these results. Returns the ids of the parent and then of its children."""
     logger = _Logger(client, results, artifacts)

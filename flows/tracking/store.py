@@ -6,6 +6,7 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from filelock import FileLock
@@ -23,6 +24,15 @@ _ADDRESSES = {
     "runs": ("artifact_uri",),
     "model_versions": ("source", "storage_location"),
 }
+_SQLITE = "sqlite:///"
+
+
+def _absolute(uri: str, workspace: Workspace) -> str:
+    """MLflow's server and a DVC experiment start in other folders, and must open the same database."""
+    if not uri.startswith(_SQLITE):
+        return uri
+    base = Path.cwd() if workspace.history == workspace.state else workspace.history.parent
+    return _SQLITE + (base / uri.removeprefix(_SQLITE)).as_posix()
 
 
 class Store:
@@ -30,7 +40,7 @@ class Store:
         self.home = folder(workspace.history / "mlflow")
         self.database = self.home / "mlflow.db"
         self.external = os.environ.get("MLFLOW_TRACKING_URI") or None
-        self.uri = self.external or f"sqlite:///{self.database.as_posix()}"
+        self.uri = _absolute(self.external or f"{_SQLITE}{self.database.as_posix()}", workspace)
         self.artifacts = (self.home / "artifacts").as_uri()
         # Experiments that run side by side share this store.
         self.lock = FileLock(self.home / "store.lock")

@@ -14,6 +14,7 @@ import pytest
 from atsm._parallel import Pool
 from atsm.flows.orchestration.locks import exclusive, repair_dvc
 from atsm.flows.processes import is_alive
+from atsm.flows.stages.prepare import prepare
 from atsm.flows.stages.track import track
 from tests.flows.support import CIR, MINE, PATIENCE, family, kill, prefect, refusing_address, wait_for, weeks
 
@@ -104,6 +105,20 @@ def test_a_worker_that_keeps_dying_then_a_full_disk_then_no_mlflow(site, monkeyp
         (site.workspace.results / name).write_bytes(content)
     assert track(site.workspace) == []
     assert [run.data.params["us.dates"] for run in site.runs()] == ["80", "81"]
+
+
+def test_results_queued_for_a_deleted_experiment_go_to_its_successor(site):
+    with site.mlflow() as client:
+        client.delete_experiment(client.get_experiment_by_name("atsm").experiment_id)
+    shutil.rmtree(site.workspace.state / "mlflow" / "logged")
+    (problem,) = track(site.workspace)
+    assert "The experiment atsm was deleted; restore it, or change tracking.experiment" in problem
+    site.configure(tracking__experiment="second")
+    prepare(site.workspace)
+    assert track(site.workspace) == []
+    with site.mlflow() as client:
+        runs = client.search_runs([client.get_experiment_by_name("second").experiment_id])
+    assert [run.info.status for run in runs] == ["FINISHED"] * 3
 
 
 def test_an_unreachable_prefect_server(site, monkeypatch):

@@ -2,9 +2,11 @@
 
 import logging
 import os
+import re
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -15,7 +17,8 @@ from atsm.flows.compute import jobs
 from atsm.flows.compute.cache import Cache
 from atsm.flows.failures import redact_logs
 from atsm.flows.stages import FLOWS
-from atsm.flows.workspace import RunError, Workspace, files_in, first_use, mirror, read_record
+from atsm.flows.tracking.store import Store
+from atsm.flows.workspace import RunError, Workspace, files_in, first_use, folder, mirror, read_record
 
 LOADED = """
 import sys, atsm
@@ -55,6 +58,15 @@ def test_the_fingerprint_covers_all_that_the_estimators_import():
     assert set(map(Path, loaded.splitlines())) <= set(fingerprint.sources("estimate").values())
 
 
+@pytest.mark.parametrize("stage", FLOWS)
+def test_the_fingerprint_covers_what_a_stage_takes_from_the_others(stage):
+    covered = fingerprint.sources(stage)
+    siblings = re.findall(
+        r"^from \.(?: import )?(\w+)", covered[f"flows/stages/{stage}.py"].read_text(), re.M
+    )
+    assert {f"flows/stages/{name}.py" for name in siblings} <= covered.keys()
+
+
 def test_a_worker_with_other_code_refuses_the_job():
     with pytest.raises(RunError, match="A worker's numpy is not that of the run"):
         jobs.perform("estimate", fingerprint.code("estimate") | {"numpy": "1.0"}, jobs.estimate)
@@ -71,6 +83,26 @@ def test_the_cache_drops_what_is_damaged_or_long_unused(tmp_path):
     assert [cache.get(key) for key in ("whole", "cut", "flipped")] == [{"json": b"estimates"}, None, None]
     cache.prune()
     assert cache.get("unused") is None and cache.get("whole")
+
+
+def test_no_damaged_byte_gives_an_error_or_other_files(tmp_path):
+    cache, files = Cache(Workspace(tmp_path)), {"json": b"estimates", "row": b"summary"}
+    cache.put("key", files)
+    content = (cache.home / "key.zip").read_bytes()
+    for place, mask in product(range(len(content)), (0x01, 0x40, 0xFF)):
+        damaged = bytearray(content)
+        damaged[place] ^= mask
+        (cache.home / "key.zip").write_bytes(damaged)
+        assert cache.get("key") in (None, files), place
+
+
+def test_a_relative_mlflow_database_is_the_same_one_for_the_server_and_for_experiments(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///runs.db")
+    monkeypatch.chdir(tmp_path)
+    assert Store(Workspace(tmp_path)).uri == f"sqlite:///{tmp_path}/runs.db"
+    monkeypatch.setenv("DVC_ROOT", str(tmp_path))
+    monkeypatch.chdir(copy := folder(tmp_path / ".dvc" / "tmp" / "exps" / "copy"))
+    assert Store(Workspace(copy)).uri == f"sqlite:///{tmp_path}/runs.db"
 
 
 @pytest.mark.parametrize("renames", range(3))
