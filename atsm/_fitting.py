@@ -13,8 +13,8 @@ from atsm.estimators._registry import Choice, check
 from atsm.estimators.base import Likelihood, Pilot
 from atsm.estimators.coordinates import Coordinates
 from atsm.estimators.kalman import Kalman, KalmanOptions
-from atsm.estimators.optima import OUTSIDE_ALLOWED, SAME, Optima, Optimum, outside_share
-from atsm.estimators.search import Fixed, Search
+from atsm.estimators.optimisation.optima import OUTSIDE_ALLOWED, SAME, Optima, Optimum, outside_share
+from atsm.estimators.optimisation.search import Fixed, GlobalSearch
 from atsm.exceptions import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -92,7 +92,7 @@ def _estimate(
     _check_sample(pilot)
     given = [] if start is None else [_start_values(start, pilot, strict=is_kalman)]
     held = {name: value for name, value in fixed.items() if is_kalman or name in pilot.names}
-    optima = Search(panel, options, seed, starts).run(choice.model, errors, held, given)
+    optima = GlobalSearch(panel, options, seed, starts).run(choice.model, errors, held, given)
     if not is_kalman:
         params = _best(optima).params
         estimate = Pilot(params, np.sqrt(np.diag(pilot.errors.covariance(params))))

@@ -15,7 +15,7 @@ from atsm._files import PathLike, plain
 from atsm.estimators._registry import check
 from atsm.estimators.base import Factors, Likelihood
 from atsm.estimators.coordinates import Coordinates
-from atsm.estimators.optima import OUTSIDE_ALLOWED
+from atsm.estimators.optimisation.optima import OUTSIDE_ALLOWED
 from atsm.estimators.system import System
 from atsm.models.affine import AffineModel
 from atsm.models.base import Model

@@ -1,6 +1,6 @@
 """Bootstrapping daily USD LIBOR and swap quotes: atsm against a plain QuantLib loop.
 
-    python benchmarks/bootstrap.py [FOLDER]
+    python -m benchmarks.bootstrap [FOLDER]
 
 FOLDER holds FRED's text files of 3m and 6m LIBOR and of the swap rates; the default is
 $ATSM_TEST_DATA/usd-libor-swaps. atsm's time includes reading the files and checking their quality;

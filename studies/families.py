@@ -1,6 +1,6 @@
 """Fit every built-in model to real data with no starting values, and check that nesting holds.
 
-python studies/families.py DATA_FOLDER
+python -m studies.families DATA_FOLDER
 """
 
 import sys
@@ -10,23 +10,13 @@ from pathlib import Path
 
 import atsm
 from atsm.models import built_in_models
-
-
-def panels(folder: Path) -> dict[str, atsm.YieldPanel]:
-    tenors = ["3m", "6m", *(f"{year}y" for year in range(1, 11))]
-    swaps = atsm.read_panel(
-        sorted(folder.glob("usd-libor-swaps/*.txt")), sample="wednesday", maturities=tenors
-    )
-    treasuries = atsm.read_panel(folder / "fama-bliss/FBFitted.txt")
-    return {
-        "USD swaps": swaps.rows(swaps.to_frame().notna().all(axis=1).to_numpy()),
-        "Diebold-Li": treasuries.select(maturities=treasuries.labels[1:]),
-    }
+from studies.panels import diebold_li, usd_swaps
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    data, logliks = panels(Path(sys.argv[1])), {}
+    folder, logliks = Path(sys.argv[1]), {}
+    data = {"USD swaps": usd_swaps(folder), "Diebold-Li": diebold_li(folder)}
     print("| Model |", *(f"{name} | Seconds |" for name in data), "\n" + "|---" * 5 + "|")
     for model in built_in_models():
         cells = []

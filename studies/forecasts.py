@@ -1,6 +1,6 @@
 """Does any built-in family forecast better than the random walk?
 
-    python studies/forecasts.py DATA_FOLDER RESULTS_FOLDER [--choose-only] [--workers N]
+    python -m studies.forecasts DATA_FOLDER RESULTS_FOLDER [--choose-only] [--workers N]
 
 Each family's window and carry are chosen on data that end before the first origin of the evaluation:
 the pair with the lowest mean RMSE ratio, over all maturities, at the two longer horizons. The family
@@ -17,6 +17,7 @@ import pandas as pd
 import atsm
 from atsm._parallel import run_jobs
 from atsm.forecast import BENCHMARKS, Backtest, combine, score
+from studies.panels import diebold_li, usd_swaps
 
 FAMILIES = [
     "vasicek3", "cir3", "vasicek3-correlated", "longstaff-schwartz", "afns", "afns-correlated",
@@ -35,15 +36,9 @@ class Design(NamedTuple):
 
 
 def designs(folder: Path) -> list[Design]:
-    treasuries = atsm.read_panel(folder / "fama-bliss" / "FBFitted.txt")
-    treasuries = treasuries.select(maturities=treasuries.labels[1:])
-    maturities = ["3m", "6m", *(f"{year}y" for year in range(1, 11))]
-    files = sorted((folder / "usd-libor-swaps").glob("*.txt"))
-    swaps = atsm.read_panel(files, sample="wednesday", maturities=maturities)
-    swaps = swaps.rows(swaps.to_frame().notna().all(axis=1).to_numpy())
     return [
-        Design("treasuries", treasuries, (1, 6, 12), (None, 120), ("1986", "1992"), "1994"),
-        Design("swaps", swaps, (4, 26, 52), (None, 260), ("2006", "2009-11"), "2011"),
+        Design("treasuries", diebold_li(folder), (1, 6, 12), (None, 120), ("1986", "1992"), "1994"),
+        Design("swaps", usd_swaps(folder), (4, 26, 52), (None, 260), ("2006", "2009-11"), "2011"),
     ]
 
 

@@ -1,6 +1,6 @@
 """Does every built-in model recover its parameters from a long simulated panel, with no start given?
 
-    python studies/recovery.py [MODEL ...] [--dates N] [--seed S] [--workers N]
+    python -m studies.recovery [MODEL ...] [--dates N] [--seed S] [--workers N]
 
 A model passes if its fit converges, is at least as likely as the truth, and has every free parameter
 within a limit of standard errors of its true value. The limit is the one that all the parameters of

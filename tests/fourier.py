@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import multivariate_normal
 
 import atsm
-from atsm.estimators.sml_law import transition_law
+from atsm.estimators.sml.law import transition_law
 from atsm.filters.transition import add_transition, workspace
 
 

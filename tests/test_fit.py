@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import atsm
-from atsm.estimators import optima
+from atsm.estimators.optimisation import optima
 from tests.plain import simulated_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::atsm.BoundaryWarning", "ignore::atsm.DomainWarning")
@@ -99,7 +99,7 @@ def test_negative_rates_under_cir_are_reported(panel):
 
 
 def test_a_climb_that_is_cut_short_says_so(panel, monkeypatch):
-    monkeypatch.setattr("atsm.estimators.optimiser._iterations", lambda size: 1)
+    monkeypatch.setattr("atsm.estimators.optimisation.optimiser._iterations", lambda size: 1)
     maximise = optima.maximise
     monkeypatch.setattr(
         optima, "maximise", lambda *args, **settings: maximise(*args, **settings | {"rounds": 1})

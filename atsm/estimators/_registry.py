@@ -16,11 +16,11 @@ from atsm.panel import YieldPanel
 
 ESTIMATORS = {
     "kalman": "kalman:Kalman",
-    "inversion": "inversion:Inversion",
-    "inversion-qml": "inversion:InversionQML",
-    "sml": "sml:SimulatedML",
-    "continuous": "continuous:Continuous",
-    "continuous-ito": "continuous:ContinuousIto",
+    "inversion": "inversion.estimator:Inversion",
+    "inversion-qml": "inversion.estimator:InversionQML",
+    "sml": "sml.estimator:SimulatedML",
+    "continuous": "continuous.estimator:Continuous",
+    "continuous-ito": "continuous.estimator:ContinuousIto",
 }
 
 

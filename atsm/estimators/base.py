@@ -11,7 +11,7 @@ import numpy as np
 import pydantic
 
 from atsm.estimators.differences import differences
-from atsm.estimators.system import System, SystemBuilder, SystemGradient
+from atsm.estimators.system import System, SystemGradient, builder
 from atsm.exceptions import InputError, ModelError
 from atsm.models.base import Model, Parameter, Params, complete
 from atsm.models.errors import ErrorModel
@@ -52,9 +52,15 @@ class Likelihood:
     name: ClassVar[str]
     options_type: ClassVar[type[Options]] = Options
     # The optimiser stops when a step promises less than this many log-likelihood points.
-    tolerance: ClassVar[float] = 1e-8
+    tolerance: float = 1e-8
     # Stands in for `optimiser.maximise`, with the same arguments, where there is more to respect than bounds.
     maximiser: Any = None
+    # Stands in for `Objective.hessian` in standard errors, where the surface is rough or has walls.
+    hessian: Any = None
+    # Whether it takes a square-root factor's shocks to be normal, which makes it a quasi-likelihood.
+    normal_shocks: ClassVar[bool] = False
+    # The lags over which its scores are correlated even if the model is true.
+    score_lags: ClassVar[int] = 0
     # Why no start led anywhere, if the likelihood knows.
     failure: str = ""
 
@@ -69,9 +75,7 @@ class Likelihood:
                 f"{errors.name} errors need at least {errors.fewest_maturities} maturities with errors, "
                 f"but there are {len(self.errors.labels)}."
             )
-        self._builder = SystemBuilder(
-            model, self.errors, self.extra_parameters(), panel.maturities, self.steps
-        )
+        self._builder = builder(model, self.errors, self.extra_parameters(), panel.maturities, self.steps)
         self.parameters, self.names = self._builder.parameters, self._builder.names
         self.n_factors, self.square_root = self._builder.n_factors, self._builder.square_root
         self.system = self._builder.build

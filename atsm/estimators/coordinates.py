@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,28 +21,54 @@ def _scaled(search: Search, u: float) -> float:
     return u / search.unit if search.knee is None else math.log(u + search.knee)
 
 
-class _Resolving(dict[str, Any]):
-    """Parameter values, each worked out from its coordinate when a link first asks for it."""
+class _OnDemand(dict[str, Any]):
+    """The values `known`, and any other by `compute` when it is first asked for: links need that order."""
 
-    def __init__(self, fixed: Params, searches: Mapping[str, Search], point: Mapping[str, Any]) -> None:
-        super().__init__(fixed)
-        self._searches, self._point = searches, point
+    def __init__(self, known: Params, compute: Callable[[str], Any]) -> None:
+        super().__init__(known)
+        self._compute = compute
 
     def __missing__(self, name: str) -> Any:
-        search, z = self._searches[name], self._point[name]
-        if search.knee is None:
-            value = z * search.unit
-        else:
-            # Counting from the bound reproduces it exactly, however small it is beside the knee.
-            grown = np.exp(z - _scaled(search, search.lower)) - 1.0
-            value = search.lower + (search.lower + search.knee) * grown
-        if search.squared:
-            value = np.sqrt(value)
-        elif search.link:
-            scale, shift = search.link(self)
-            value = (value - shift) / scale
-        self[name] = value
+        self[name] = value = self._compute(name)
         return value
+
+
+def _value(search: Search, z: Any, others: Params) -> Any:
+    """A parameter's value at its coordinate z."""
+    if search.knee is None:
+        value = z * search.unit
+    else:
+        # Counting from the bound reproduces it exactly, however small it is beside the knee.
+        grown = np.exp(z - _scaled(search, search.lower)) - 1.0
+        value = search.lower + (search.lower + search.knee) * grown
+    if search.squared:
+        return np.sqrt(value)
+    scale, shift = search.link(others) if search.link else (1.0, 0.0)
+    return (value - shift) / scale
+
+
+def _resolved(fixed: Params, searches: Mapping[str, Search], point: Params) -> Params:
+    values: Params = _OnDemand(fixed, lambda name: _value(searches[name], point[name], values))
+    return values
+
+
+@lru_cache(maxsize=128)
+def _recorded(
+    names: tuple[str, ...], free: tuple[tuple[str, Search], ...], fixed: tuple[tuple[str, float], ...]
+) -> Program:
+    """From a point to the values of all parameters."""
+    searches = dict(free)
+
+    def vector(point: Sequence[Any]) -> list[Any]:
+        values = _resolved(dict(fixed), searches, dict(zip(searches, point, strict=True)))
+        return [values[name] for name in names]
+
+    return Program(vector, np.clip(0.0, *_bounds(searches)))
+
+
+def _bounds(searches: Mapping[str, Search]) -> tuple[Array, Array]:
+    lower = np.array([_scaled(search, search.lower) for search in searches.values()])
+    return lower, np.array([_scaled(search, search.upper) for search in searches.values()])
 
 
 class Coordinates:
@@ -59,41 +86,34 @@ class Coordinates:
         for name in held.keys() - known.keys():
             raise unknown("parameter to fix,", name, known)
         self.fixed = {name: checked(known[name], value) for name, value in held.items() if value is not None}
-        self._all = list(known)
-        self._searches = {name: self._search(p) for name, p in known.items() if name not in self.fixed}
-        self.names = tuple(self._searches)
-        self.lower = np.array([_scaled(search, search.lower) for search in self._searches.values()])
-        self.upper = np.array([_scaled(search, search.upper) for search in self._searches.values()])
-        self._program = Program(self._values, np.clip(0.0, self.lower, self.upper))
+        self._all = tuple(known)
+        self.searches = {name: self._search(p) for name, p in known.items() if name not in self.fixed}
+        self.names = tuple(self.searches)
+        self.lower, self.upper = _bounds(self.searches)
+        self._program = _recorded(self._all, tuple(self.searches.items()), tuple(self.fixed.items()))
 
     def _search(self, parameter: Parameter) -> Search:
         """A link whose scale is fixed at zero cannot be undone, so the parameter then stands for itself."""
         search = parameter.coordinate()
         try:
-            void = search.link is not None and search.link(_Lenient(self.fixed))[0] == 0
+            void = search.link is not None and search.link(_OnDemand(self.fixed, lambda _: 0.1))[0] == 0
         except (InputError, ZeroDivisionError):
             void = False
         return Parameter(parameter.name, parameter.lower, parameter.upper).coordinate() if void else search
 
-    def _values(self, point: Sequence[Any]) -> list[Any]:
-        values = _Resolving(self.fixed, self._searches, dict(zip(self.names, point, strict=True)))
-        return [values[name] for name in self._all]
-
     def point(self, params: Params) -> Array:
         """The point of these parameter values, or the nearest one within the bounds."""
-        values, point = {**params, **self.fixed}, {}
-        # A link sees the other parameters as they are after being brought within their bounds.
-        resolved = _Resolving(self.fixed, self._searches, _Lazy(lambda name: entry(name)))
 
         def entry(name: str) -> float:
-            if name not in point:
-                search = self._searches[name]
-                scale, shift = search.link(resolved) if search.link else (1.0, 0.0)
-                u = values[name] ** 2 if search.squared else scale * values[name] + shift
-                point[name] = _scaled(search, min(max(u, search.lower), search.upper))
-            return point[name]
+            search = self.searches[name]
+            scale, shift = search.link(resolved) if search.link else (1.0, 0.0)
+            u = params[name] ** 2 if search.squared else scale * params[name] + shift
+            return _scaled(search, min(max(u, search.lower), search.upper))
 
-        return np.array([entry(name) for name in self.names], dtype=float)
+        point = _OnDemand({}, entry)
+        # A link sees the other parameters as they are after being brought within their bounds.
+        resolved = _resolved(self.fixed, self.searches, point)
+        return np.array([point[name] for name in self.names], dtype=float)
 
     def vector(self, point: Array) -> Array:
         """The values of all parameters, fixed ones included."""
@@ -112,29 +132,15 @@ class Coordinates:
         return tuple(name for name, flag in zip(self.names, stopped, strict=True) if flag)
 
 
-class _Lenient(dict[str, float]):
-    def __missing__(self, name: str) -> float:
-        return 0.1
-
-
-class _Lazy(dict[str, Any]):
-    def __init__(self, compute: Any) -> None:
-        self._compute = compute
-
-    def __missing__(self, name: str) -> Any:
-        return self._compute(name)
-
-
 class Objective:
     """The log-likelihood at a point of `coordinates`: NaN where the model has no meaning."""
 
     def __init__(self, likelihood: Likelihood, coordinates: Coordinates) -> None:
         self.likelihood, self.coordinates = likelihood, coordinates
         self.lower, self.upper = coordinates.lower, coordinates.upper
-        self.evaluations = 0
+        self._last: tuple[Any, Array] | None = None
 
     def value(self, point: Array) -> float:
-        self.evaluations += 1
         return self.likelihood.attempt(self.coordinates.vector(point))
 
     def value_and_gradient(self, point: Array) -> tuple[float, Array]:
@@ -142,7 +148,6 @@ class Objective:
             if not math.isfinite(value := self.value(point)):
                 return math.nan, np.full(len(point), np.nan)
             return value, differences(self.value, point, value, 1e-5, self.lower, self.upper)
-        self.evaluations += 1
         program = self.coordinates._program
         vector, memory = program.forward(point)
         try:
@@ -152,7 +157,13 @@ class Objective:
         return value, program.backward(memory, gradient)
 
     def hessian(self, point: Array, gradient: Array, *, central: bool = False) -> Array:
-        """By differences of the gradient."""
+        """By differences of the gradient. One climb often starts where another ended, so the last is kept."""
+        key = (point.tobytes(), gradient.tobytes(), central)
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._hessian(point, gradient, central)
+        return self._last[1].copy()
+
+    def _hessian(self, point: Array, gradient: Array, central: bool) -> Array:
         step = (1e-5 if central else 1e-6) if self.likelihood.has_gradient else 1e-4
         rows = differences(
             lambda z: self.value_and_gradient(z)[1],

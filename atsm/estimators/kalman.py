@@ -32,6 +32,7 @@ class Prediction(NamedTuple):
 class Kalman(Likelihood):
     name = "kalman"
     options_type: ClassVar[type[Options]] = KalmanOptions
+    normal_shocks: ClassVar[bool] = True
 
     def __init__(self, panel: YieldPanel, model: Model, errors: type[ErrorModel], options: Any) -> None:
         super().__init__(panel, model, errors, options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from atsm.models import _domain
 from atsm.models._equations import Coefficients, coefficient_count, equations, split
 from atsm.models._tracing import compile_function
 from atsm.models.affine import NOT_STATIONARY
-from atsm.models.base import Model, Parameter, complete
+from atsm.models.base import BuiltIn, Model, Parameter, complete
 from atsm.models.errors import ErrorModel
 from atsm.panel import Array
 
@@ -121,3 +122,18 @@ class SystemBuilder:
         results = (system.mean, system.cov, mean_bar, cov_bar)
         self._equations.reverse_moments(flat, self._steps, moments_path, results, bar)
         return self._program.backward(memory, bar)
+
+
+@lru_cache(maxsize=128)
+def _kept(model: BuiltIn, errors: type[ErrorModel], *years: tuple[float, ...]) -> SystemBuilder:
+    noisy, maturities, steps = map(np.array, years)
+    return SystemBuilder(model, errors(noisy), (), maturities, steps)
+
+
+def builder(
+    model: Model, errors: ErrorModel, extras: Sequence[Parameter], maturities: Array, steps: Array
+) -> SystemBuilder:
+    """Recording a model costs as much as twenty gradients, so refits of a built-in one share a builder."""
+    if extras or not isinstance(model, BuiltIn):
+        return SystemBuilder(model, errors, extras, maturities, steps)
+    return _kept(model, type(errors), *(tuple(x.tolist()) for x in (errors.maturities, maturities, steps)))

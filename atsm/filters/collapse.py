@@ -20,9 +20,7 @@ from typing import Any
 import numpy as np
 
 from atsm._jit import kernel
-
-_LOG_2PI = math.log(2 * math.pi)
-_VECTORISE = {"contract", "reassoc"}
+from atsm.filters.lanes import LOG_2PI, add, add_product, dot, shifted, summed
 
 
 @kernel(_nrt=False)
@@ -52,48 +50,14 @@ def _choose_anchors(pricing: Any, weights: Any, free: Any, anchors: Any, C: Any,
                 rest[i, column], C[i, k] = 0.0, ratio
 
 
-@kernel(_nrt=False, fastmath=_VECTORISE)
-def _add(target: Any, scale: float, source: Any) -> None:
-    for t in range(len(target)):
-        target[t] += scale * source[t]
-
-
-@kernel(_nrt=False, fastmath=_VECTORISE)
-def _shifted(target: Any, source: Any, shift: float) -> None:
-    for t in range(len(target)):
-        target[t] = source[t] - shift
-
-
-@kernel(_nrt=False, fastmath=_VECTORISE)
-def _add_product(target: Any, scale: float, left: Any, right: Any) -> None:
-    for t in range(len(target)):
-        target[t] += scale * left[t] * right[t]
-
-
-@kernel(_nrt=False, fastmath=_VECTORISE)
-def _dot(left: Any, right: Any) -> float:
-    total = 0.0
-    for t in range(len(left)):
-        total += left[t] * right[t]
-    return total
-
-
-@kernel(_nrt=False, fastmath=_VECTORISE)
-def _sum(values: Any) -> float:
-    total = 0.0
-    for t in range(len(values)):
-        total += values[t]
-    return total
-
-
 @kernel(_nrt=False)
 def _condition(H: Any, c: Any, variance: float, Hc: Any) -> float:
     """Update the anchors' error covariance H for one more contrast; return that contrast's variance."""
     for k in range(len(c)):
-        Hc[k] = _dot(H[k], c)
-    total = variance + _dot(c, Hc)
+        Hc[k] = dot(H[k], c)
+    total = variance + dot(c, Hc)
     for k in range(len(c)):
-        _add(H[k], -Hc[k] / total, Hc)
+        add(H[k], -Hc[k] / total, Hc)
     return total
 
 
@@ -116,24 +80,24 @@ def collapse(yields: Any, observed: Any, edges: Any, pricing: Any, variances: An
             # A missing anchor becomes an observation of zero with no loading and unit variance.
             H[k, k] = variances[i] if i >= 0 else 1.0
             if i >= 0:
-                constant += _LOG_2PI
-                _add(design[g, 0, k], 1.0, pricing[i, 1:])
-                _shifted(y[k, a:b], yields[i, a:b], pricing[i, 0])
+                constant += LOG_2PI
+                add(design[g, 0, k], 1.0, pricing[i, 1:])
+                shifted(y[k, a:b], yields[i, a:b], pricing[i, 0])
         for i in range(N):
             if others[g, i]:
                 w = contrasts[i, a:b]
-                constant += _LOG_2PI + math.log(_condition(H, C[g, i], variances[i], scratch))
-                _shifted(w, yields[i, a:b], pricing[i, 0])
+                constant += LOG_2PI + math.log(_condition(H, C[g, i], variances[i], scratch))
+                shifted(w, yields[i, a:b], pricing[i, 0])
                 for k in range(n):
-                    _add(w, -C[g, i, k], y[k, a:b])
+                    add(w, -C[g, i, k], y[k, a:b])
                 for k in range(n):
-                    _add(pull[k, a:b], C[g, i, k] / variances[i], w)
-                _add_product(terms[a:b], -0.5 / variances[i], w, w)
+                    add(pull[k, a:b], C[g, i, k] / variances[i], w)
+                add_product(terms[a:b], -0.5 / variances[i], w, w)
         for k in range(n):
             for j in range(n):
-                _add(estimate[k, a:b], H[k, j], pull[j, a:b])
-            _add(y[k, a:b], 1.0, estimate[k, a:b])
-            _add_product(terms[a:b], 0.5, estimate[k, a:b], pull[k, a:b])
+                add(estimate[k, a:b], H[k, j], pull[j, a:b])
+            add(y[k, a:b], 1.0, estimate[k, a:b])
+            add_product(terms[a:b], 0.5, estimate[k, a:b], pull[k, a:b])
         for t in range(a, b):
             terms[t] -= 0.5 * constant
     return terms, y, design, contrasts, estimate, others, anchors, C
@@ -155,16 +119,16 @@ def expand(
     for g in range(len(others)):
         a, b, H = edges[g], edges[g + 1], design[g, 1]
         for k in range(n):
-            y_total[k] = _sum(y_bar[k, a:b])
+            y_total[k] = summed(y_bar[k, a:b])
         for i in range(N):
             if others[g, i]:
                 e = contrasts[i, a:b]
                 for k in range(n):
-                    W[i, k] = _dot(H[k], C[g, i]) / variances[i]
-                    _add(e, -C[g, i, k], estimate[k, a:b])
+                    W[i, k] = dot(H[k], C[g, i]) / variances[i]
+                    add(e, -C[g, i, k], estimate[k, a:b])
                 for t in range(len(e)):
                     e[t] *= 1.0 / variances[i]
-                Pi[i] = (1.0 - _dot(C[g, i], W[i])) / variances[i]
+                Pi[i] = (1.0 - dot(C[g, i], W[i])) / variances[i]
         for k in range(n):
             p = anchors[g, k]
             if p >= 0:
@@ -172,27 +136,27 @@ def expand(
                 W[p, k] = 1.0
                 for i in range(N):
                     if others[g, i]:
-                        _add(contrasts[p, a:b], -C[g, i, k], contrasts[i, a:b])
-                        _add(W[p], -C[g, i, k], W[i])
+                        add(contrasts[p, a:b], -C[g, i, k], contrasts[i, a:b])
+                        add(W[p], -C[g, i, k], W[i])
                 for i in range(N):
                     if others[g, i]:
-                        Pi[p] += C[g, i, k] / variances[i] * _dot(C[g, i], W[p])
+                        Pi[p] += C[g, i, k] / variances[i] * dot(C[g, i], W[p])
         for i in range(N):
             used = others[g, i]
             for k in range(n):
                 used |= anchors[g, k] == i
             if used:
                 e = contrasts[i, a:b]
-                pricing_bar[i, 0] += _sum(e) - _dot(W[i], y_total)
-                variances_bar[i] += 0.5 * (_dot(e, e) - (b - a) * Pi[i])
+                pricing_bar[i, 0] += summed(e) - dot(W[i], y_total)
+                variances_bar[i] += 0.5 * (dot(e, e) - (b - a) * Pi[i])
                 for k in range(n):
-                    pricing_bar[i, 1 + k] += _dot(e, smooth[k, a:b])
-                    _add(pricing_bar[i, 1:], W[i, k], design_bar[g, 0, k])
-                    variances_bar[i] += W[i, k] * (_dot(design_bar[g, 1, k], W[i]) - _dot(e, y_bar[k, a:b]))
+                    pricing_bar[i, 1 + k] += dot(e, smooth[k, a:b])
+                    add(pricing_bar[i, 1:], W[i, k], design_bar[g, 0, k])
+                    variances_bar[i] += W[i, k] * (dot(design_bar[g, 1, k], W[i]) - dot(e, y_bar[k, a:b]))
     return pricing_bar, variances_bar
 
 
 @kernel
 def total(contrast_terms: Any, filter_terms: Any) -> float:
     """The log-likelihood. NumPy's sum would cost as much again as a settled filter."""
-    return _sum(contrast_terms) + _sum(filter_terms)
+    return summed(contrast_terms) + summed(filter_terms)

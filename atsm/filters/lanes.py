@@ -1,4 +1,4 @@
-"""Arithmetic for loops over draws, which the compiler runs several draws at a time.
+"""Arithmetic for loops over dates or draws, which the compiler runs several at a time.
 
 A call to the C library's `exp` or `log` would stop that, so both are written out here, good to
 about 1e-12.
@@ -13,7 +13,8 @@ from numba import extending, types
 from atsm._jit import kernel
 
 intrinsic: Any = extending.intrinsic
-FUSE = {"contract"}
+FUSE, ANY_ORDER = {"contract"}, {"contract", "reassoc"}
+LOG_2PI = math.log(2 * math.pi)
 # Stands for the logarithm of zero, so that differences of log weights are never NaN.
 DEAD = -1e300
 # Adding this rounds a number to a whole one and leaves it in the lowest bits.
@@ -74,6 +75,28 @@ def add(target: Any, scale: float, source: Any) -> None:
 
 
 @kernel(_nrt=False, fastmath=FUSE)
-def add_squares(target: Any, scale: float, source: Any) -> None:
+def add_product(target: Any, scale: float, left: Any, right: Any) -> None:
     for i in range(len(target)):
-        target[i] += scale * source[i] * source[i]
+        target[i] += scale * left[i] * right[i]
+
+
+@kernel(_nrt=False)
+def shifted(target: Any, source: Any, shift: float) -> None:
+    for i in range(len(target)):
+        target[i] = source[i] - shift
+
+
+@kernel(_nrt=False, fastmath=ANY_ORDER)
+def dot(left: Any, right: Any) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel(_nrt=False, fastmath=ANY_ORDER)
+def summed(values: Any) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total

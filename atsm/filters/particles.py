@@ -19,8 +19,8 @@ import numpy as np
 
 from atsm._jit import kernel
 from atsm.filters.half_line import SMALLEST, bend
-from atsm.filters.lanes import DEAD, FUSE, add, add_squares, exp, fill, log
-from atsm.filters.transition import LOG_2PI, add_transition, workspace
+from atsm.filters.lanes import DEAD, FUSE, LOG_2PI, add, add_product, exp, fill, log, summed
+from atsm.filters.transition import add_transition, workspace
 
 # Within this many standard deviations of zero, a bent draw hardly follows the other factors.
 _STICKY = 0.3
@@ -150,14 +150,6 @@ def _pool(edges: Any, share: float, shocks: Any, shift: Any, own: Any, work: Any
         own[i] += top[i] + log((above[i] + alone) / below[i])
 
 
-@kernel(_nrt=False, fastmath={"contract", "reassoc"})
-def _total(values: Any) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
-    return total
-
-
 @kernel(_nrt=False, fastmath=FUSE)
 def _normalise(own: Any, weights: Any) -> float:
     """The log of the mean weight, which is taken out of `own`."""
@@ -166,7 +158,7 @@ def _normalise(own: Any, weights: Any) -> float:
         top = own[i] if own[i] > top else top
     for i in range(len(own)):
         weights[i] = exp(own[i] - top if own[i] > DEAD else DEAD)
-    total = _total(weights)
+    total = summed(weights)
     mean = top + math.log(total / len(own))
     for i in range(len(own)):
         weights[i] *= 1.0 / total
@@ -205,8 +197,8 @@ def sweep(law: Any, data: Any, proposal: Any, normals: Any, order: Any, trail: A
             fill(work[0], data.white[t, j])
             for k in range(n):
                 add(work[0], -data.loadings[data.pattern[t], j, k], x[k])
-            add_squares(own, -0.5, work[0])
-            add_squares(own, 0.5, shocks[j])
+            add_product(own, -0.5, work[0], work[0])
+            add_product(own, 0.5, shocks[j], shocks[j])
         share = proposal.pooled[t]
         for d in range(pool if share else 1):
             start = d * draws // pool

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from atsm._jit import kernel
+from atsm.filters.lanes import ANY_ORDER
 
 # No coordinate moves further than this in one trial step.
 _RADIUS = 1.0
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@kernel(fastmath=ANY_ORDER)
 def _solve_free(curvature: Any, gradient: Any, free: Any, damping: float, step: Any) -> bool:
     """Solve (curvature + damping I) step = gradient on the free coordinates, by Cholesky."""
     index, size = np.empty(len(free), np.int64), 0

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from atsm._jit import kernel
-
-_LOG_2PI = math.log(2 * math.pi)
+from atsm.filters.lanes import ANY_ORDER, LOG_2PI
 
 
 @kernel
@@ -58,7 +57,7 @@ def run_sequential(y: Any, step_index: Any, design: Any, mean: Any, cov: Any) ->
             for i in range(m):
                 F, v = F + z[i] * Pz[i], v - z[i] * a[i]
             Pz[m], Pz[m + 1] = F, v
-            terms[t] -= 0.5 * (_LOG_2PI + math.log(F) + v * v / F)
+            terms[t] -= 0.5 * (LOG_2PI + math.log(F) + v * v / F)
             precision = 1.0 / F
             for i in range(m):
                 a[i] += Pz[i] * v * precision
@@ -67,7 +66,7 @@ def run_sequential(y: Any, step_index: Any, design: Any, mean: Any, cov: Any) ->
     return terms, means, covs, updates
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@kernel(fastmath=ANY_ORDER)
 def reverse_sequential(
     y: Any, step_index: Any, design: Any, mean: Any, cov: Any, means: Any, covs: Any, updates: Any
 ) -> Any:

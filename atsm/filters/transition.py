@@ -6,7 +6,7 @@ The first m factors are the square-root ones. With z = (1, x0, x), the states be
                            and shape z @ mean[:, j] / scale_j
     the other factors      normal, with mean z @ mean[:, m:] and covariance z @ cov
 
-`estimators/sml_law.py` finds these coefficients. Densities are of the logarithm of each square-root
+`estimators/sml/law.py` finds these coefficients. Densities are of the logarithm of each square-root
 factor: with a small shape most of the mass lies below the smallest floating-point number.
 """
 
@@ -16,10 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from atsm._jit import kernel
-from atsm.filters.lanes import FUSE, add, bits_of, fill, from_bits, log, polynomial
+from atsm.filters.lanes import FUSE, LOG_2PI, add, bits_of, fill, from_bits, log, polynomial
 from atsm.filters.square_root import DEBYE, log_density
 
-LOG_2PI = math.log(2 * math.pi)
 # Six terms of Debye's expansion from here on, and twenty of the power series below, are good to 1e-6.
 _DEBYE_FROM, _TERMS = 12.0, 20
 _U1, _U2, _U3, _U4, _U5 = (tuple(DEBYE[k, max(k, 2) :: -1].tolist()) for k in range(1, 6))

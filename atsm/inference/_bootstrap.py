@@ -129,7 +129,7 @@ def _corrected(fit: Fit, draws: pd.DataFrame) -> tuple[pd.Series, list[str]]:
     coordinates, centre = fit._coordinates, fit._point
     moves = np.array([coordinates.point(row) for row in draws.to_dict("records")]) - centre
     step, limited = -moves.mean(axis=0), np.zeros(len(centre), dtype=bool)
-    for k, search in enumerate(coordinates._searches.values()):
+    for k, search in enumerate(coordinates.searches.values()):
         if search.knee is not None:  # a logarithm
             share = 2 - np.exp(moves[:, k]).mean()
             step[k], limited[k] = math.log(max(share, _KEPT)), share < _KEPT

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from atsm.estimators.optima import SAME
+from atsm.estimators.optimisation.optima import SAME
 from atsm.exceptions import InputError, unknown
 from atsm.inference._statistics import chi_square
 from atsm.models.base import Model
@@ -80,7 +80,7 @@ def _cautions(restricted: Fit, general: Fit) -> Iterator[str]:
         yield f"The restriction puts {', '.join(edge)} on a boundary, so the p-value is too large."
     if estimated := sorted({*restricted.on_boundary, *general.on_boundary}):
         yield f"Estimates on a boundary ({', '.join(estimated)}) make the chi-square law approximate."
-    if general.estimator in ("kalman", "inversion-qml") and not general.affine.is_gaussian:
+    if general.likelihood.normal_shocks and not general.affine.is_gaussian:
         yield "This is a quasi-likelihood, for which the chi-square law is approximate."
     for fit in (restricted, general):
         if not fit.converged:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from atsm._files import plain
-from atsm.estimators.optima import OUTSIDE_ALLOWED
+from atsm.estimators.optimisation.optima import OUTSIDE_ALLOWED
 from atsm.inference._derived import derived, feller_ratios
 from atsm.inference._innovations import innovation_tests
 from atsm.inference._lm import lm_test

@@ -50,7 +50,7 @@ def standard_errors(fit: Fit, method: str = "sandwich", *, lags: int | None = No
     if method == "information" and not around.has_information:
         raise InputError(f"The information matrix belongs to the kalman estimator, not to {fit.estimator}.")
     if lags is None:
-        lags = around.lags if method == "sandwich" else 0
+        lags = fit.likelihood.score_lags if method == "sandwich" else 0
     return StandardErrors(fit, around, method, lags)
 
 

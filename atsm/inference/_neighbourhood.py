@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from atsm._results import Fit
 
 _STEP = 1e-5
-_INTERPOLATED_LAGS = 4
 
 
 def can_move(fit: Fit) -> bool:
@@ -101,11 +100,6 @@ class Neighbourhood:
         return self.coordinates.jacobian(self.point)[:, self.free]
 
     @property
-    def lags(self) -> int:
-        """Lags to allow for in the scores. An interpolated path puts each yield's noise in two intervals."""
-        return _INTERPOLATED_LAGS if self.likelihood.name.startswith("continuous") else 0
-
-    @property
     def has_information(self) -> bool:
         return type(self.likelihood) is Kalman
 
@@ -132,6 +126,5 @@ class Neighbourhood:
         objective = Objective(self.likelihood, self.coordinates)
         with np.errstate(all="ignore"):
             gradient = objective.value_and_gradient(self.point)[1]
-            # An estimator whose surface is rough, or has walls, knows best how to take its curvature.
-            own = getattr(self.likelihood, "hessian", partial(Objective.hessian, central=True))
+            own = self.likelihood.hessian or partial(Objective.hessian, central=True)
             return -own(objective, self.point, gradient)[np.ix_(self.free, self.free)]

@@ -26,7 +26,7 @@ def stability_test(fit: Fit, split: Any = None) -> dict[str, Any] | None:
     around, panel = neighbourhood(fit), fit.panel
     first = len(panel) // 2 if split is None else len(panel) - len(panel.select(start=split))
     # Sums over blocks of dates are nearly uncorrelated even where single scores are not.
-    block = 1 + around.lags
+    block = 1 + fit.likelihood.score_lags
     needed = _TERMS_PER_PARAMETER * block * len(around.free)
     if not needed or min(first, len(panel) - first) < needed:
         if split is None or not needed:

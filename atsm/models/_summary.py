@@ -9,8 +9,14 @@ import numpy as np
 from atsm.panel import Array, YieldPanel
 
 
+def _counted_means(rows: Array) -> tuple[Array, Array]:
+    """How many values each row has, and their mean, or zero."""
+    counts = (~np.isnan(rows)).sum(axis=1)
+    return counts, np.nansum(rows, axis=1) / np.maximum(counts, 1)
+
+
 @dataclass(frozen=True)
-class Summary:
+class PanelSummary:
     """Mean short and long yields, the long maturity, and yields' volatility a year and spread."""
 
     short: float = 0.04
@@ -20,14 +26,18 @@ class Summary:
     deviation: float = 0.02
 
     @classmethod
-    def of(cls, panel: YieldPanel, steps: Array) -> Summary:
-        frame = panel.to_frame().dropna(axis=1, how="all")
-        changes = frame.diff().iloc[1:].div(np.sqrt(steps), axis=0)
-        volatility, deviation = np.sqrt((changes**2).mean().mean()), frame.std().mean()
+    def of(cls, panel: YieldPanel, dt: float | None = None) -> PanelSummary:
+        filled = ~np.isnan(panel.yields).all(axis=0)
+        yields = panel.yields.T[filled]
+        counts, means = _counted_means(yields)
+        pairs, squares = _counted_means(np.diff(yields) ** 2 / panel.steps(dt))
+        spreads = _counted_means((yields - means[:, None]) ** 2)[1] * counts / np.maximum(counts - 1, 1)
+        volatility = np.sqrt(squares.sum() / max((pairs > 0).sum(), 1))
+        deviation = np.sqrt(spreads).sum() / max((counts > 1).sum(), 1)
         return cls(
-            short=frame.iloc[:, 0].mean(),
-            long=frame.iloc[:, -1].mean(),
-            longest=panel.maturities[panel.labels.index(frame.columns[-1])],
+            short=means[0],
+            long=means[-1],
+            longest=panel.maturities[filled][-1],
             volatility=volatility if volatility > 1e-4 else cls.volatility,
             deviation=deviation if deviation > 1e-4 else cls.deviation,
         )

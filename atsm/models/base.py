@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from atsm.exceptions import InputError, ModelError, unknown
-from atsm.models._summary import Summary
+from atsm.models._summary import PanelSummary
 from atsm.models.affine import AffineModel
 
 Params = Mapping[str, Any]
@@ -121,7 +121,7 @@ class Model:
         """An ordinary point at which the model is admissible, with no entry zero by chance."""
         rng, first = np.random.default_rng(0), None
         for _ in range(300):
-            params = self.draw(Summary(), rng, 0.5)
+            params = self.draw(PanelSummary(), rng, 0.5)
             params |= {p.name: p.fixed for p in self.parameters if p.fixed is not None}
             try:
                 self.at(params)
@@ -135,7 +135,7 @@ class Model:
     def n_factors(self) -> int:
         return self.build(self.example()).n_factors
 
-    def draw(self, summary: Summary, rng: np.random.Generator, spread: float) -> dict[str, float]:
+    def draw(self, summary: PanelSummary, rng: np.random.Generator, spread: float) -> dict[str, float]:
         """A starting point suited to the data: the best guess at `spread` 0, a wide random one at 1."""
         return {parameter.name: parameter.draw(rng, spread) for parameter in self.parameters}
 
@@ -148,7 +148,7 @@ class Model:
         return []
 
     def embed(
-        self, inner: Model, params: Params, summary: Summary, rng: np.random.Generator, spread: float
+        self, inner: Model, params: Params, summary: PanelSummary, rng: np.random.Generator, spread: float
     ) -> dict[str, float]:
         """A nested family's point as one of this family: the same at `spread` 0, else a start near it."""
         raise NotImplementedError
@@ -162,6 +162,14 @@ class Model:
 
 
 class BuiltIn(Model):
+    """A family that its name describes in full, so that what is compiled for it can be kept."""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and other.name == self.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     def spec(self) -> dict[str, Any]:
         return {"name": self.name}
 

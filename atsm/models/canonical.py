@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from atsm.models._summary import Summary
+from atsm.models._summary import PanelSummary
 from atsm.models.affine import AffineModel
 from atsm.models.base import BuiltIn, Model, Parameter, Params, Search
 from atsm.models.correlated import CorrelatedVasicek
@@ -152,7 +152,7 @@ class Canonical(BuiltIn):
                     model = model.rotated(block_diag(np.eye(i), turn, np.eye(n - i - 2)))
         return self._read(model.rotated(np.where((np.arange(n) >= m) & (model.delta < 0), -1.0, 1.0)))
 
-    def draw(self, summary: Summary, rng: np.random.Generator, spread: float) -> dict[str, float]:
+    def draw(self, summary: PanelSummary, rng: np.random.Generator, spread: float) -> dict[str, float]:
         blocks = [kind(size) for kind, size in ((CIR, self.m), (Vasicek, self.n - self.m)) if size]
         share = replace(summary, short=summary.short / len(blocks), long=summary.long / len(blocks))
         drawn = [_unit_shocks(block.build(block.draw(share, rng, spread))) for block in blocks]
@@ -171,7 +171,7 @@ class Canonical(BuiltIn):
         return [CIR(n), *smaller] if m == n else smaller
 
     def embed(
-        self, inner: Model, params: Params, summary: Summary, rng: np.random.Generator, spread: float
+        self, inner: Model, params: Params, summary: PanelSummary, rng: np.random.Generator, spread: float
     ) -> dict[str, float]:
         model = inner.build(params) if isinstance(inner, Canonical) else _unit_shocks(inner.build(params))
         if model.n_factors < self.n:

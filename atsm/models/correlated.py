@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from atsm.exceptions import ModelError
-from atsm.models._summary import Summary
+from atsm.models._summary import PanelSummary
 from atsm.models._tracing import numbers
 from atsm.models.affine import AffineModel
 from atsm.models.base import Model, Parameter, Params, Search
@@ -74,7 +74,7 @@ class CorrelatedVasicek(Vasicek):
         correlations = {_rho(i, j): params.get(_rho(order[i], order[j]), 0.0) for i, j in self._pairs}
         return super().normalise(params) | correlations
 
-    def draw(self, summary: Summary, rng: np.random.Generator, spread: float) -> dict[str, float]:
+    def draw(self, summary: PanelSummary, rng: np.random.Generator, spread: float) -> dict[str, float]:
         limit = min(spread, 0.9) / max(self.n - 1, 1)
         return super().draw(summary, rng, spread) | {
             _rho(*pair): rng.uniform(-limit, limit) for pair in self._pairs

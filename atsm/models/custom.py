@@ -13,7 +13,7 @@ import numpy as np
 import yaml
 
 from atsm.exceptions import InputError, unknown
-from atsm.models._summary import Summary
+from atsm.models._summary import PanelSummary
 from atsm.models.affine import AffineModel
 from atsm.models.base import Model, Parameter, Params, Search, checked
 from atsm.models.independent import MEAN_REVERSION, spread_mean_reversions
@@ -143,7 +143,7 @@ class FileModel(Model):
         }
         return AffineModel.from_prices_of_risk(**arrays)
 
-    def draw(self, summary: Summary, rng: np.random.Generator, spread: float) -> dict[str, float]:
+    def draw(self, summary: PanelSummary, rng: np.random.Generator, spread: float) -> dict[str, float]:
         """Each factor gets a share of the short rate's level and volatility, in the file's units."""
         kappas = spread_mean_reversions(self.n, rng, spread)
         kappas = rng.permutation(kappas) if spread else kappas

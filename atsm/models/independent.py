@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from atsm.models._summary import Summary
+from atsm.models._summary import PanelSummary
 from atsm.models.affine import AffineModel
 from atsm.models.base import BuiltIn, Model, Parameter, Params, Search
 
@@ -39,7 +39,7 @@ class Independent(BuiltIn):
         raise NotImplementedError
 
     def _draw_factor(
-        self, kappa: float, share: float, summary: Summary, rng: np.random.Generator, spread: float
+        self, kappa: float, share: float, summary: PanelSummary, rng: np.random.Generator, spread: float
     ) -> tuple[float, float, float, float]:
         """(kappa, theta, sigma, lambda) of a factor that makes up `share` of the short rate."""
         raise NotImplementedError
@@ -54,7 +54,7 @@ class Independent(BuiltIn):
             for field, value in zip(_FIELDS, factor, strict=True)
         }
 
-    def draw(self, summary: Summary, rng: np.random.Generator, spread: float) -> dict[str, float]:
+    def draw(self, summary: PanelSummary, rng: np.random.Generator, spread: float) -> dict[str, float]:
         shares = np.exp(spread * rng.standard_normal(self.n))
         pairs = zip(spread_mean_reversions(self.n, rng, spread), shares / shares.sum(), strict=True)
         return self.normalise(self._named([self._draw_factor(*pair, summary, rng, spread) for pair in pairs]))
@@ -67,7 +67,7 @@ class Independent(BuiltIn):
         return [type(self)(self.n - 1)] if self.n > 1 else []
 
     def embed(
-        self, inner: Model, params: Params, summary: Summary, rng: np.random.Generator, spread: float
+        self, inner: Model, params: Params, summary: PanelSummary, rng: np.random.Generator, spread: float
     ) -> dict[str, float]:
         assert isinstance(inner, Independent)
         factors = np.transpose(inner._columns(params)).tolist()
@@ -107,7 +107,7 @@ class Vasicek(Independent):
         )
 
     def _draw_factor(
-        self, kappa: float, share: float, summary: Summary, rng: np.random.Generator, spread: float
+        self, kappa: float, share: float, summary: PanelSummary, rng: np.random.Generator, spread: float
     ) -> tuple[float, float, float, float]:
         sigma = summary.volatility * math.exp(0.5 * spread * rng.standard_normal())
         return kappa, share * summary.short, sigma, -share * summary.premium(kappa) / sigma
@@ -143,7 +143,7 @@ class CIR(Independent):
         return AffineModel(0.0, np.ones(self.n), drift, kappa, drift, kappa + price, sigma, 0.0, 1.0)
 
     def _draw_factor(
-        self, kappa: float, share: float, summary: Summary, rng: np.random.Generator, spread: float
+        self, kappa: float, share: float, summary: PanelSummary, rng: np.random.Generator, spread: float
     ) -> tuple[float, float, float, float]:
         theta = share * max(summary.short, 0.005)
         sigma = summary.volatility / math.sqrt(theta) * math.exp(0.5 * spread * rng.standard_normal())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from atsm.models._summary import Summary
+from atsm.models._summary import PanelSummary
 from atsm.models.affine import AffineModel
 from atsm.models.base import BuiltIn, Parameter, Params, Search
 from atsm.models.independent import CIR, MEAN_REVERSION
@@ -36,7 +36,7 @@ class LongstaffSchwartz(BuiltIn):
             0.0, [params["alpha"], params["beta"]], drift, kappa, drift, kappa_q, 1.0, 0.0, 1.0
         )
 
-    def draw(self, summary: Summary, rng: np.random.Generator, spread: float) -> dict[str, float]:
+    def draw(self, summary: PanelSummary, rng: np.random.Generator, spread: float) -> dict[str, float]:
         cir = CIR(2).draw(summary, rng, spread)
         x, y = (1, 2) if spread and rng.uniform() < 0.5 else (2, 1)
         alpha, beta = cir[f"sigma_{x}"] ** 2, cir[f"sigma_{y}"] ** 2

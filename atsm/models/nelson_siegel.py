@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from atsm.models._summary import Summary
+from atsm.models._summary import PanelSummary
 from atsm.models.affine import AffineModel
 from atsm.models.base import BuiltIn, Model, Parameter, Params, Search
 from atsm.models.independent import MEAN_REVERSION
@@ -64,7 +64,7 @@ class NelsonSiegel(BuiltIn):
         }
         return {p.name: {**params, **renamed}.get(p.name, 0.0) for p in self.parameters}
 
-    def draw(self, summary: Summary, rng: np.random.Generator, spread: float) -> dict[str, float]:
+    def draw(self, summary: PanelSummary, rng: np.random.Generator, spread: float) -> dict[str, float]:
         def near(value: float) -> float:
             return value * math.exp(spread * rng.standard_normal())
 
@@ -78,6 +78,6 @@ class NelsonSiegel(BuiltIn):
         return [NelsonSiegel(False)] if self.correlated else []
 
     def embed(
-        self, inner: Model, params: Params, summary: Summary, rng: np.random.Generator, spread: float
+        self, inner: Model, params: Params, summary: PanelSummary, rng: np.random.Generator, spread: float
     ) -> dict[str, float]:
         return self._from_independent(params)

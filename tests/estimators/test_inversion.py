@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import atsm
 from atsm.estimators import check
-from atsm.estimators.implied import default_exact
+from atsm.estimators.inversion.implied import default_exact
 from atsm.exceptions import InputError, ModelError
 from tests import plain
 from tests.estimators.test_kalman import affine_of, assert_exact_gradient

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import atsm
 from atsm.estimators.coordinates import Coordinates
 from atsm.models import built_in_models
-from atsm.models._summary import Summary
+from atsm.models._summary import PanelSummary
 from tests.plain import MATURITIES, generic_point, simulated_panel
 
 FAMILIES = pytest.mark.parametrize("family", built_in_models(), ids=lambda family: family.name)
@@ -26,7 +26,7 @@ def test_a_nested_model_keeps_its_likelihood_when_embedded(family):
     assert loglik(family, family.normalise(params)) == pytest.approx(loglik(family, params), rel=1e-9)
     for inner in family.nested():
         params = generic_point(inner)
-        embedded = family.embed(inner, params, Summary(), np.random.default_rng(0), 0.0)
+        embedded = family.embed(inner, params, PanelSummary(), np.random.default_rng(0), 0.0)
         assert loglik(family, embedded) == pytest.approx(loglik(inner, params), rel=1e-9), inner.name
 
 

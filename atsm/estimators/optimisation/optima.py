@@ -12,7 +12,7 @@ import numpy as np
 
 from atsm.estimators.base import Factors, Likelihood
 from atsm.estimators.coordinates import Coordinates, Objective
-from atsm.estimators.optimiser import Result, maximise
+from atsm.estimators.optimisation.optimiser import Result, maximise
 from atsm.exceptions import ModelError
 from atsm.models.base import Params
 from atsm.panel import Array
@@ -96,11 +96,13 @@ class Optima:
         """Optimise roughly, and finish the job only if the result may come first."""
         likelihood = self.likelihood
         run = partial(likelihood.maximiser or maximise, self.objective)
-        rough = max(likelihood.tolerance, 1e-4)
+        # The first climb comes first whatever it reaches, so a pause would only cost it a Hessian.
+        in_one_go = not self._found and not likelihood.maximiser
+        rough = likelihood.tolerance if in_one_go else max(likelihood.tolerance, 1e-4)
         best = self.ranked()[:1]
         settled = best and best[0].respects_domain
         rival = best[0].loglik if settled else self.floor
-        result = run(point, tolerance=rough, rounds=5, rival=rival)
+        result = run(point, tolerance=rough, rounds=25 if in_one_go else 5, rival=rival)
         if not math.isfinite(result.value):
             return
         self.tried += 1

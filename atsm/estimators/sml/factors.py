@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from atsm.estimators.base import Factors
-from atsm.estimators.sml_sampling import Run, Sampler
+from atsm.estimators.sml.sampling import Run, Sampler
 from atsm.filters.particles import dealing
 from atsm.panel import Array
 

@@ -12,12 +12,12 @@ import pydantic
 from atsm.estimators.base import Factors, Likelihood, Options, Pilot
 from atsm.estimators.coordinates import Coordinates, Objective
 from atsm.estimators.kalman import Kalman, KalmanOptions
-from atsm.estimators.optima import outside_share
-from atsm.estimators.optimiser import Result, definite, maximise
-from atsm.estimators.search import Search
-from atsm.estimators.sml_climb import ENOUGH, climb, lifted, relabelled, wide_hessian
-from atsm.estimators.sml_factors import effective_sizes, estimate_factors, smoothing_weights
-from atsm.estimators.sml_sampling import POOL, Run, Sampler
+from atsm.estimators.optimisation.optima import outside_share
+from atsm.estimators.optimisation.optimiser import Result, definite, maximise
+from atsm.estimators.optimisation.search import GlobalSearch
+from atsm.estimators.sml.climb import ENOUGH, climb, lifted, relabelled, wide_hessian
+from atsm.estimators.sml.factors import effective_sizes, estimate_factors, smoothing_weights
+from atsm.estimators.sml.sampling import POOL, Run, Sampler
 from atsm.estimators.system import System, SystemGradient
 from atsm.models.base import Model
 from atsm.models.errors import ErrorModel
@@ -50,7 +50,7 @@ class SimulatedML(Likelihood):
         self._gaussian = not self.square_root.any()
         self._draws = options.draws - options.draws % POOL
         self._described: tuple[System, dict[str, Any]] | None = None
-        vars(self)["tolerance"] = Kalman.tolerance if self._gaussian else ENOUGH
+        self.tolerance = Kalman.tolerance if self._gaussian else ENOUGH
 
     def _random(self, replicate: int) -> Array:
         shape = (len(self.step_index), self.n_factors, self._draws // 2)
@@ -137,7 +137,7 @@ class SimulatedML(Likelihood):
         (own,) = super().starts(pilot)
         if not outside_share(self, self._kalman.factors(self.system(self.vector(own)))):
             return [own]
-        search = Search(self.panel, KalmanOptions(dt=self.options.dt, floor=True), self.options.seed)
+        search = GlobalSearch(self.panel, KalmanOptions(dt=self.options.dt, floor=True), self.options.seed)
         return [*(best.params for best in search.run(self.model, type(self.errors), {}).ranked()[:1]), own]
 
     def maximiser(self, objective: Objective, start: Array, **settings: Any) -> Result:

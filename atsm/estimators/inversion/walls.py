@@ -17,7 +17,7 @@ from scipy.optimize import nnls
 
 from atsm.estimators.coordinates import Objective
 from atsm.estimators.differences import differences
-from atsm.estimators.optimiser import Result, maximise
+from atsm.estimators.optimisation.optimiser import Result, maximise
 from atsm.exceptions import ModelError
 from atsm.panel import Array
 

@@ -16,10 +16,10 @@ import numpy as np
 from atsm.estimators.base import Likelihood
 from atsm.estimators.coordinates import Coordinates
 from atsm.estimators.kalman import Kalman
-from atsm.estimators.optima import SAME, Optima, Optimum
-from atsm.estimators.optimiser import definite
+from atsm.estimators.optimisation.optima import SAME, Optima, Optimum
+from atsm.estimators.optimisation.optimiser import definite
 from atsm.exceptions import ModelError
-from atsm.models._summary import Summary
+from atsm.models._summary import PanelSummary
 from atsm.models.base import Model, Params
 from atsm.models.errors import ERROR_MODELS, ErrorModel
 from atsm.panel import Array, YieldPanel
@@ -47,10 +47,10 @@ class _Nested(NamedTuple):
     fewer_factors: bool
 
 
-class Search:
+class GlobalSearch:
     def __init__(self, panel: YieldPanel, options: Any, seed: int, starts: int | None = None) -> None:
         self.panel, self.options, self.seed, self.starts = panel, options, seed, starts
-        self.summary = Summary.of(panel, panel.steps(options.dt))
+        self.summary = PanelSummary.of(panel, options.dt)
         self._done: dict[tuple[str, str], Optima] = {}
 
     def run(

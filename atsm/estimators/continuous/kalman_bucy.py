@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from atsm.estimators.base import Factors
-from atsm.estimators.interpolated import Record
+from atsm.estimators.continuous.record import Record
 from atsm.estimators.system import System, SystemGradient
 from atsm.exceptions import ModelError
 from atsm.filters.kalman_bucy import Piece, intervals, invert, join, running, stack, whole

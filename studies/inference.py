@@ -1,6 +1,6 @@
 """How often the tests reject a true model, how often the intervals cover, and what both cost.
 
-The designs are Duan and Simonato's (1999) 3A and 4A. Run: python -m benchmarks.inference [REPLICATIONS]
+The designs are Duan and Simonato's (1999) 3A and 4A. Run: python -m studies.inference [REPLICATIONS]
 """
 
 import sys

@@ -15,20 +15,20 @@ import pydantic
 
 from atsm.estimators.base import Factors, Likelihood, Options, Pilot
 from atsm.estimators.coordinates import Objective
-from atsm.estimators.exact_yields import (
+from atsm.estimators.inversion.exact_yields import (
     AutocorrelatedErrors,
     IndependentErrors,
     autocorrelations,
     step_multiples,
 )
-from atsm.estimators.implied import Implied, default_exact
-from atsm.estimators.implied_laws import ChiSquareLaw, NormalLaw, first_dependent
-from atsm.estimators.optimiser import Result, maximise
+from atsm.estimators.inversion.implied import Implied, default_exact
+from atsm.estimators.inversion.laws import ChiSquareLaw, NormalLaw, first_dependent
+from atsm.estimators.inversion.walls import RESTING, Walls, hessian_within, maximise_within
+from atsm.estimators.optimisation.optimiser import Result, maximise
 from atsm.estimators.system import System, SystemGradient
-from atsm.estimators.walls import RESTING, Walls, hessian_within, maximise_within
 from atsm.exceptions import InputError, ModelError
 from atsm.models._equations import split
-from atsm.models._summary import Summary
+from atsm.models._summary import PanelSummary
 from atsm.models.base import Model, Parameter, Params, complete
 from atsm.models.errors import ErrorModel, Full, PerMaturity
 from atsm.panel import Array, YieldPanel, maturity_label, parse_maturities
@@ -54,8 +54,9 @@ class InversionQML(Likelihood):
 
     name = "inversion-qml"
     options_type: ClassVar[type[Options]] = InversionOptions
+    normal_shocks: ClassVar[bool] = True
     # `maximiser` finishes in one call, so no second and finer one is asked for.
-    tolerance: ClassVar[float] = 1e-4
+    tolerance: float = 1e-4
     # Set only on the copy that the optimiser works on.
     walls: Walls | None = None
 
@@ -124,7 +125,7 @@ class InversionQML(Likelihood):
         """The Kalman estimate; and where that implies negative factors, as many guesses as factors too."""
         points = [self._with_errors({p.name: pilot.params[p.name] for p in self.model.parameters}, pilot)]
         if self.square_root.any() and not math.isfinite(self.attempt(self.vector(points[0]))):
-            summary, rng = Summary.of(self.panel, self.panel.steps(self.options.dt)), np.random.default_rng(0)
+            summary, rng = PanelSummary.of(self.panel, self.options.dt), np.random.default_rng(0)
             guesses = (self.model.draw(summary, rng, min(k, 1.0)) for k in range(self.n_factors))
             points += [self._with_errors(guess, pilot) for guess in guesses]
         return points
@@ -261,6 +262,7 @@ class Inversion(InversionQML):
     """The factors move by their exact law: normal, or non-central chi-square."""
 
     name = "inversion"
+    normal_shocks: ClassVar[bool] = False
 
     def __init__(self, panel: YieldPanel, model: Model, errors: type[ErrorModel], options: Any) -> None:
         super().__init__(panel, model, errors, options)

@@ -21,12 +21,12 @@ import numpy as np
 import pydantic
 
 from atsm.estimators.base import Factors, Likelihood, Options, Pilot
+from atsm.estimators.continuous.kalman_bucy import KalmanBucy
+from atsm.estimators.continuous.record import Record
+from atsm.estimators.continuous.zakai import Zakai
 from atsm.estimators.coordinates import Objective
-from atsm.estimators.gaussian_paths import KalmanBucy
-from atsm.estimators.interpolated import Record
-from atsm.estimators.optimiser import Result, maximise
+from atsm.estimators.optimisation.optimiser import Result, maximise
 from atsm.estimators.system import System, SystemGradient
-from atsm.estimators.zakai import Zakai
 from atsm.exceptions import InputError
 from atsm.models.base import Model, Parameter, Params, complete
 from atsm.models.errors import ERROR_MODELS, Common, ErrorModel
@@ -90,7 +90,9 @@ class _Centred(Objective):
 class Continuous(Likelihood):
     name = "continuous"
     options_type: ClassVar[type[Options]] = ContinuousOptions
-    tolerance: ClassVar[float] = 1e-6
+    tolerance: float = 1e-6
+    # Interpolation puts each yield's noise in two intervals.
+    score_lags: ClassVar[int] = 4
     trace_weight: ClassVar[float] = 1.0
     # The gradients that a climb may take, for each free parameter.
     patience = 100.0

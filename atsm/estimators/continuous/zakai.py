@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import zeta
 
 from atsm.estimators.base import Factors
-from atsm.estimators.interpolated import Record
+from atsm.estimators.continuous.record import Record
 from atsm.estimators.system import System
 from atsm.filters.zakai import solve
 from atsm.panel import Array

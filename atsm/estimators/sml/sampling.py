@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from atsm.estimators.kalman import Kalman
-from atsm.estimators.sml_law import transition_law
+from atsm.estimators.sml.law import transition_law
 from atsm.estimators.system import System
 from atsm.filters.half_line import NODES, fill_tables
 from atsm.filters.particles import Proposal, Trail, dealing, sweep

@@ -16,7 +16,7 @@ import numpy as np
 
 from atsm.estimators.coordinates import Objective
 from atsm.estimators.differences import differences
-from atsm.estimators.optimiser import Result
+from atsm.estimators.optimisation.optimiser import Result
 from atsm.filters.quasi_newton import bounded_step, update_curvature
 from atsm.panel import Array
 

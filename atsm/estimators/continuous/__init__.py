@@ -1,0 +1,1 @@
+"""The continuous-time likelihoods, with their two filters."""

@@ -1,0 +1,1 @@
+"""The likelihoods that take some yields as exact."""

@@ -1,0 +1,1 @@
+"""Simulated maximum likelihood."""
