@@ -13,7 +13,7 @@ import pandas as pd
 
 from atsm import _fitting
 from atsm.exceptions import InputError, ModelError
-from atsm.inference._errors import critical_value, within_range
+from atsm.inference._intervals import critical_value, within_range
 from atsm.inference._neighbourhood import in_standard_form, require_model
 from atsm.panel import Array
 

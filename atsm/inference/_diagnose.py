@@ -48,6 +48,7 @@ def _diagnostics(fit: Fit) -> dict[str, Any]:
         "outside_domain": fit.outside_domain,
         "square_root_factors": _square_root_factors(fit),
         "derived": quantities,
+        "ratio_intervals": fit._inference._ratio_intervals(0.95) if movable else {},
         "unidentified": [name for name, status in statuses(fit).items() if status == "not identified"],
         "search": _search(fit),
     }

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +19,7 @@ from atsm.inference._identification import (
     idle_factors,
     parameters_of,
 )
+from atsm.inference._intervals import critical_value, normal_intervals, ratio_interval
 from atsm.inference._neighbourhood import Neighbourhood, in_standard_form, neighbourhood
 from atsm.panel import Array
 
@@ -52,23 +52,6 @@ def standard_errors(fit: Fit, method: str = "sandwich", *, lags: int | None = No
     if lags is None:
         lags = fit.likelihood.score_lags if method == "sandwich" else 0
     return StandardErrors(fit, around, method, lags)
-
-
-def critical_value(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError(f"The confidence level must lie between 0 and 1, such as 0.95, not {level}.")
-    return NormalDist().inv_cdf(0.5 + level / 2)
-
-
-def within_range(fit: Fit, values: pd.Series) -> pd.Series:
-    parameters = fit.likelihood.parameters
-    return np.minimum(np.maximum(values, [p.lower for p in parameters]), [p.upper for p in parameters])
-
-
-def intervals(fit: Fit, std_errors: pd.Series, level: float) -> pd.DataFrame:
-    """Estimates with normal intervals, cut to each parameter's range."""
-    lower, upper = (within_range(fit, fit.params + k * critical_value(level) * std_errors) for k in (-1, 1))
-    return pd.DataFrame({"estimate": fit.params, "std_error": std_errors, "lower": lower, "upper": upper})
 
 
 def _curvature(around: Neighbourhood, method: str) -> tuple[Array, float, str]:
@@ -144,7 +127,20 @@ class StandardErrors:
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """By parameter: `estimate`, `std_error`, `lower` and `upper`."""
-        return intervals(self._fit, self.std_errors, level)
+        table = normal_intervals(self._fit, self.std_errors, level)
+        for name, ends in self._ratio_intervals(level).items():
+            table.loc[name, ["lower", "upper"]] = ends
+        return table
+
+    def _ratio_intervals(self, level: float) -> dict[str, tuple[float, float]]:
+        """For the parameters that the yields determine as ratios, whose estimates are skewed."""
+        params, found = self._fit.params, {}
+        for name, divisor in self._fit.model.divisors().items():
+            at = [params.index.get_loc(name), params.index.get_loc(divisor)]
+            covariance = self.covariance.to_numpy()[np.ix_(at, at)]
+            if np.isfinite(covariance).all():
+                found[name] = ratio_interval(params[name], params[divisor], covariance, level)
+        return found
 
     def derived(
         self, function: Callable[[dict[str, float]], Mapping[str, float]] | None = None, level: float = 0.95
@@ -176,6 +172,10 @@ class StandardErrors:
             reach = z * errors[name] / values[name]
             upper = math.inf if reach >= 1 else values[name] / (1 - reach)
             table.loc[name, ["lower", "upper"]] = values[name] / (1 + reach), upper
+        for name, ends in self._ratio_intervals(level).items() if function is None else ():
+            # In `cir1` the short rate is the factor, and their means have one interval.
+            if math.isclose(values.get("mean_short_rate", math.nan), self._fit.params[name], rel_tol=1e-12):
+                table.loc["mean_short_rate", ["lower", "upper"]] = ends
         return table
 
     def _delta(self, function: Callable[[System], Array]) -> Array:

@@ -15,7 +15,8 @@ import pandas as pd
 
 from atsm._files import PathLike, write_text
 from atsm.inference._diagnose import diagnose, statuses
-from atsm.inference._errors import intervals, standard_errors
+from atsm.inference._errors import standard_errors
+from atsm.inference._intervals import normal_intervals
 from atsm.inference._tables import Table, csv_cell, latex, markdown, one_line, shown
 
 if TYPE_CHECKING:
@@ -116,14 +117,16 @@ def summarise(
     """The summary with standard errors by `method`. `diagnostics` is the fit's `diagnose`, if at hand."""
     checks = diagnose(fit) if diagnostics is None else diagnostics
     if (method, level, lags) == ("sandwich", 0.95, None):
-        # This needs only what a saved fit holds.
-        std_errors, status, warnings = fit.std_errors, statuses(fit), list(fit.warnings)
-        quantities = checks["derived"]
+        # This needs only what a saved fit and its diagnostics hold.
+        estimates, status = normal_intervals(fit, fit.std_errors, level), statuses(fit)
+        for name, ends in checks.get("ratio_intervals", {}).items():
+            estimates.loc[name, ["lower", "upper"]] = _ends(*ends)
+        warnings, quantities = list(fit.warnings), checks["derived"]
     else:
         errors = standard_errors(fit, method, lags=lags)
-        std_errors, status = errors.std_errors, errors.status.to_dict()
+        estimates, status = errors.intervals(level), errors.status.to_dict()
         warnings, quantities = [*fit._notes, *errors.warnings], errors.derived(level=level).to_dict("index")
-    estimates = intervals(fit, std_errors, level).assign(status=pd.Series(status))
+    estimates = estimates.assign(status=pd.Series(status))
     columns = {"estimate": ".5g", "std error": ".3g", "lower": ".4g", "upper": ".4g"}
     kind = f"{method} standard errors" + (f" with {lags} lags" if lags else "")
     tables = {
@@ -146,10 +149,13 @@ def summarise(
     return Summary(title, _facts(fit, checks), estimates, warnings, shown_tables)
 
 
+def _ends(lower: float | None, upper: float | None) -> tuple[float | None, float | None]:
+    """JSON has no infinity, so an open interval arrives with a lower end alone."""
+    return lower, math.inf if upper is None and lower is not None else upper
+
+
 def _derived_row(name: str, values: dict[str, Any]) -> list[Any]:
-    # JSON has no infinity, so an open interval arrives with a lower end alone.
-    upper = math.inf if values["upper"] is None and values["lower"] is not None else values["upper"]
-    return [name, values["estimate"], values["std_error"], values["lower"], upper]
+    return [name, values["estimate"], values["std_error"], *_ends(values["lower"], values["upper"])]
 
 
 def _facts(fit: Fit, checks: dict[str, Any]) -> dict[str, Any]:

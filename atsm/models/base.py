@@ -143,6 +143,13 @@ class Model:
         """The one point reported among those that differ only in the labels or signs of factors."""
         return params
 
+    def divisors(self) -> dict[str, str]:
+        """Parameters that yields determine only as a product with another, each with that other one.
+
+        A square-root factor's mean is one: prices fix kappa theta, and only the dynamics tell kappa.
+        """
+        return {}
+
     def nested(self) -> list[Model]:
         """Smaller families that this one contains. Their fits become starting points."""
         return []

@@ -161,6 +161,9 @@ class Canonical(BuiltIn):
             params[_entry("beta", i, j)] = spread * rng.exponential(0.2)
         return params
 
+    def divisors(self) -> dict[str, str]:
+        return {f"theta_{i + 1}": _entry("kappa", i, i) for i in range(self.m)}
+
     def nested(self) -> list[Model]:
         m, n, essential = self.m, self.n, self.essential
         smaller: list[Model] = [Canonical(k, n - 1, essential) for k in (m, m - 1) if 0 <= k < n and n > 1]

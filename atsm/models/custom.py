@@ -182,5 +182,10 @@ class FileModel(Model):
             params.setdefault(parameter.name, float(-guess if label[0] == "-" else guess))
         return params
 
+    def divisors(self) -> dict[str, str]:
+        positive, tables = {p.name for p in self.parameters if p.lower == 0}, self._tables
+        pairs = zip(tables.get("theta", ()), np.diag(tables["kappa"]), self._square_root, strict=False)
+        return {theta: kappa for theta, kappa, bounded in pairs if bounded and {theta, kappa} <= positive}
+
     def spec(self) -> dict[str, Any]:
         return {"file": self._content}

@@ -142,6 +142,9 @@ class CIR(Independent):
         drift = kappa * theta
         return AffineModel(0.0, np.ones(self.n), drift, kappa, drift, kappa + price, sigma, 0.0, 1.0)
 
+    def divisors(self) -> dict[str, str]:
+        return {f"theta_{i + 1}": f"kappa_{i + 1}" for i in range(self.n)}
+
     def _draw_factor(
         self, kappa: float, share: float, summary: PanelSummary, rng: np.random.Generator, spread: float
     ) -> tuple[float, float, float, float]:

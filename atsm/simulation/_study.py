@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from atsm._files import PathLike, plain, to_json, write_text
-from atsm.inference._errors import critical_value
+from atsm.inference._intervals import critical_value
 from atsm.inference._tables import Table
 from atsm.simulation._design import Design
 from atsm.simulation._journal import Record

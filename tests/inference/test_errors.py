@@ -2,11 +2,13 @@ import math
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 import atsm
 from atsm.inference import standard_errors
+from atsm.inference._intervals import ratio_interval
 from studies.recovery import MATURITIES, NOISE, truth
 from tests.fits import TRUTH, Level, fitted, panel, quick
 
@@ -180,6 +182,34 @@ def test_intervals():
     np.testing.assert_allclose(table["upper"] - table["estimate"], 0.67448975 * errors.std_errors, rtol=1e-7)
     kappa = standard_errors(fitted("cir1")).intervals(1 - 1e-12).loc["kappa_1"]
     assert 2 * kappa["estimate"] - kappa["upper"] < kappa["lower"] == 0
+
+
+@pytest.mark.parametrize("level", [0.25, 0.95, 0.9999, 1 - 1e-12])
+def test_a_square_root_mean_has_fiellers_interval(level):
+    """Against the definition: each theta for which kappa theta - theta kappa may be zero, on a grid."""
+    fit = fitted("cir1")
+    errors, (kappa, theta) = standard_errors(fit), fit.params[["kappa_1", "theta_1"]]
+    covariance = errors.covariance.iloc[:2, :2].to_numpy()
+    grid = np.geomspace(1e-4, 1e3, 200_001)
+    slopes = np.column_stack([theta - grid, np.full(len(grid), kappa)])
+    z = kappa * (theta - grid) / np.sqrt(np.einsum("gi,ij,gj->g", slopes, covariance, slopes))
+    accepted = grid[np.abs(z) <= norm.ppf(0.5 + level / 2)]
+    expected = [accepted[0], math.inf if accepted[-1] == grid[-1] else accepted[-1]]
+    assert math.isinf(expected[1]) == (errors.intervals(level)["lower"]["kappa_1"] == 0)
+    for ends in (errors.intervals(level).loc["theta_1"], errors.derived(level=level).loc["mean_short_rate"]):
+        np.testing.assert_allclose(ends[["lower", "upper"]], expected, rtol=1e-4)
+
+
+def test_a_ratio_that_the_data_do_not_bound_at_all():
+    assert ratio_interval(0.05, 0.1, np.diag([1.0, 1.0]), 0.95) == (0, math.inf)
+
+
+def test_the_means_that_are_ratios():
+    file = {"delta": [1, 1], "kappa": ["a", "b"], "theta": ["m", "n"], "sigma": ["s", "t"]}
+    file |= {"alpha": [0, 1], "beta": [1, 0]}
+    assert atsm.get_model(file).divisors() == {"m": "a"}
+    assert atsm.get_model("a1_2").divisors() == {"theta_1": "kappa_11"}
+    assert atsm.get_model("vasicek2").divisors() == {}
 
 
 def test_nothing_free():

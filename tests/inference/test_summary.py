@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 import atsm
-from atsm.inference import standard_errors
+from atsm.inference import diagnose, standard_errors
 from atsm.inference._tables import Table, latex
 from tests.fits import TRUTH, fitted, panel, quick
 
@@ -44,6 +44,18 @@ def test_other_optima_are_listed():
 def test_method_and_level():
     table = fitted().summary(method="hessian", level=0.5).estimates
     pd.testing.assert_frame_equal(table.iloc[:, :4], standard_errors(fitted(), "hessian").intervals(0.5))
+
+
+@pytest.mark.parametrize(("dates", "sigma"), [(200, 0.07), (24, 0.15)])
+def test_a_saved_fit_keeps_its_skewed_intervals(dates, sigma, tmp_path):
+    truth = TRUTH["cir1"] | {"sigma_1": sigma, "h": 0.001}
+    fit = quick(atsm.simulate_panel("cir1", truth, dates, "3m,1y,5y", state=[0.06]), "cir1")
+    fit.save(tmp_path / "fit.json")
+    table = atsm.load_fit(tmp_path / "fit.json").summary(diagnostics=diagnose(fit)).estimates
+    pd.testing.assert_frame_equal(table.iloc[:, :4], standard_errors(fit).intervals())
+    estimate, _, lower, upper, _ = table.loc["theta_1"]
+    assert upper - estimate > 1.5 * (estimate - lower)
+    assert (upper == float("inf")) == (dates == 24)
 
 
 @pytest.mark.parametrize("dates", [1, 2, 200])
