@@ -6,8 +6,6 @@ import numpy as np
 
 import atsm
 
-_EIGHT = "3m,6m,1y,2y,3y,5y,7y,10y"
-
 
 def usd_swaps(folder: Path) -> atsm.YieldPanel:
     """The Wednesdays with all of 3m, 6m and 1y to 10y."""
@@ -32,11 +30,11 @@ def mcculloch_kwon() -> atsm.YieldPanel:
 
 
 def zero_panels(folder: Path) -> dict[str, atsm.YieldPanel]:
-    """Published zero yields, with at most ten maturities."""
+    """Published zero yields, with all their maturities. The ECB's daily curves are taken weekly."""
     return {
         "Fama-Bliss": atsm.read_panel(folder / "fama-bliss/monthly-1964-1997.csv"),
         "McCulloch-Kwon": mcculloch_kwon(),
-        "Diebold-Li": diebold_li(folder).select(maturities=_EIGHT),
+        "Diebold-Li": atsm.read_panel(folder / "fama-bliss/FBFitted.txt"),
         "Canada": atsm.read_panel(folder / "canada/zero-month-end.csv"),
-        "ECB": atsm.read_panel(folder / "euro/ecb_data.csv", sample="wednesday", maturities=_EIGHT),
+        "ECB": atsm.read_panel(folder / "euro/ecb_data.csv", sample="wednesday"),
     }

@@ -21,7 +21,7 @@ from atsm.models.errors import ErrorModel, get_errors
 from atsm.simulation._design import Design, Method, settle
 from atsm.simulation._journal import Record, journal
 from atsm.simulation._paths import PanelLaw
-from atsm.simulation._study import Study
+from atsm.simulation._study import LEVELS, Study
 
 
 def monte_carlo(
@@ -130,4 +130,15 @@ def _record(result: Fit, truth: dict[str, float], inference: bool) -> Record:
             for name, value in result.params.items()
             if name not in result.fixed
         ],
+        "covers": _ratio_covers(result, truth) if inference else {},
     }
+
+
+def _ratio_covers(result: Fit, truth: dict[str, float]) -> dict[str, list[bool]]:
+    """For each parameter whose interval is not symmetric: whether it holds the truth, by level."""
+    covers: dict[str, list[bool]] = {}
+    for level in LEVELS:
+        for name, (lower, upper) in result._inference._ratio_intervals(level / 100).items():
+            if name in truth:
+                covers.setdefault(name, []).append(lower <= truth[name] <= upper)
+    return covers

@@ -17,7 +17,7 @@ from atsm.inference._tables import Table
 from atsm.simulation._design import Design
 from atsm.simulation._journal import Record
 
-_LEVELS, _SIZES = (25, 50, 75, 95), (1, 5, 10)
+LEVELS, _SIZES = (25, 50, 75, 95), (1, 5, 10)
 _MOMENTS = ("true", "mean", "median", "sd", "bias", "rmse", "median_se")
 _FACTS = ("loglik", "converged", "on_boundary", "respects_domain")
 _TEST = ("lm_statistic", "lm_df", "lm_p_value", "lm_robust")
@@ -40,6 +40,23 @@ class Study:
         rows = [[r["replication"], r["estimator"], *row] for r in records for row in r.get("parameters", [])]
         numbers = dict.fromkeys(("true", "estimate", "std_error"), float)
         self.estimates = pd.DataFrame(rows, columns=[*key, "parameter", *numbers]).astype(numbers)
+        # A record says whether an interval covers where that is not a matter of its standard error alone.
+        self._covers = {
+            (r["replication"], r["estimator"], name): covers
+            for r in records
+            for name, covers in r.get("covers", {}).items()
+        }
+
+    def _coverage(self, rows: pd.DataFrame) -> pd.Series:
+        """By level: the share of one parameter's intervals that hold its true value."""
+        distances = ((rows["estimate"] - rows["true"]) / rows["std_error"]).abs()
+        limits = [critical_value(level / 100) for level in LEVELS]
+        covers = [
+            self._covers.get(row[:3], [distance <= limit for limit in limits])
+            for row, distance in zip(rows.itertuples(index=False), distances, strict=True)
+            if not np.isnan(distance)
+        ]
+        return pd.DataFrame(covers, columns=list(LEVELS), dtype=float).mean()
 
     def _by_parameter(self) -> Iterator[tuple[str, str, pd.DataFrame]]:
         for method in self._design.estimators:
@@ -56,20 +73,18 @@ class Study:
         for estimator, parameter, rows in self._by_parameter():
             estimates, errors = rows["estimate"], rows["std_error"].dropna()
             misses = estimates - rows["true"]
-            distances = (misses / errors).dropna().abs()
             table.append(
                 [
                     estimator, parameter, rows["true"].iloc[0], estimates.mean(), estimates.median(),
                     estimates.std(), misses.mean(), np.sqrt((misses**2).mean()), errors.median(),
-                    *((distances <= critical_value(level / 100)).mean() for level in _LEVELS),
-                    len(rows), len(errors),
+                    *self._coverage(rows), len(rows), len(errors),
                 ]
             )  # fmt: skip
         columns = [
             "estimator",
             "parameter",
             *_MOMENTS,
-            *(f"cover_{level}" for level in _LEVELS),
+            *(f"cover_{level}" for level in LEVELS),
             "n",
             "intervals",
         ]

@@ -1,5 +1,4 @@
 # The papers' Monte Carlo designs, as keywords of atsm.monte_carlo. In each section, `all` is shared.
-# `starts: 0` saves time: one start from the data instead of the full search.
 
 # Their Vasicek lambda has the opposite sign. Each path starts at theta.
 duan-simonato:
@@ -9,7 +8,6 @@ duan-simonato:
     params: &3a {kappa_1: 0.1, theta_1: 0.06, sigma_1: 0.02, lambda_1: -0.3, h: 0.001}
     state: 0.06
     dates: 150
-    starts: 0
     seed: 1
   3A-400: {model: vasicek1, params: *3a, state: 0.06, dates: 400, seed: 2}
   3B-fast:
@@ -17,21 +15,18 @@ duan-simonato:
     params: {kappa_1: 0.5, theta_1: 0.1, sigma_1: 0.05, lambda_1: -1.0, h: 0.001}
     state: 0.1
     dates: 400
-    starts: 0
     seed: 3
   3B-slow:
     model: vasicek1
     params: {kappa_1: 0.01, theta_1: 0.1, sigma_1: 0.05, lambda_1: -1.0, h: 0.001}
     state: 0.1
     dates: 400
-    starts: 0
     seed: 4
   4A-150:
     model: cir1
     params: &4a {kappa_1: 0.2, theta_1: 0.06, sigma_1: 0.07, lambda_1: -0.1, h: 0.001}
     state: 0.06
     dates: 150
-    starts: 0
     seed: 5
   4A-400: {model: cir1, params: *4a, state: 0.06, dates: 400, seed: 6}
   4B-fast:
@@ -39,14 +34,12 @@ duan-simonato:
     params: {kappa_1: 0.5, theta_1: 0.1, sigma_1: 0.05, lambda_1: -1.0, h: 0.001}
     state: 0.1
     dates: 400
-    starts: 0
     seed: 7
   4B-slow:
     model: cir1
     params: {kappa_1: 0.01, theta_1: 0.1, sigma_1: 0.05, lambda_1: -1.0, h: 0.001}
     state: 0.1
     dates: 400
-    starts: 0
     seed: 8
 
 # He gives neither the first state, nor the maturities of Tables 2 and 3 beyond their number and range.
@@ -71,7 +64,6 @@ bolder:
        kappa_2: 0.7, theta_2: 0.01, sigma_2: 0.05, lambda_2: -0.5, h: 0.001}
     state: [0.05, 0.01]
     maturities: &nine 3m,6m,1y,2y,3y,4y,5y,7y,10y
-    starts: 0
     seed: 3
   2-cir:
     model: cir2
@@ -89,7 +81,6 @@ bolder:
        kappa_3: 0.7, theta_3: 0.04, sigma_3: 0.03, lambda_3: -0.15, h: 0.001}
     state: [0.01, 0.02, 0.04]
     maturities: &fourteen 1m,3m,6m,9m,1y,2y,3y,4y,5y,7y,10y,15y,20y,30y
-    starts: 0
     seed: 5
   3-cir:
     model: cir3
@@ -99,7 +90,6 @@ bolder:
        kappa_3: 0.8, theta_3: 0.01, sigma_3: 0.15, lambda_3: -0.05, h: 0.001}
     state: [0.05, 0.03, 0.01]
     maturities: *fourteen
-    starts: 0
     seed: 6
 
 # One seed throughout, so that every estimator sees the same panels.

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import yaml
-from scipy.stats import chi2
+from scipy.stats import chi2, norm
 
 import atsm
 from atsm._files import read_json, to_json, write_text
@@ -39,6 +39,11 @@ def condensed(study: Study) -> dict[str, Any]:
         facts["quartiles"] = np.quantile(values, [0.25, 0.75])
         for name in ("histogram", "bias", "rmse"):
             del facts[name]
+    for (estimator, parameter), rows in study.estimates.dropna().groupby(["estimator", "parameter"]):
+        distances = ((rows["estimate"] - rows["true"]) / rows["std_error"]).abs()
+        estimators[estimator]["parameters"][parameter]["cover_95_normal"] = (
+            distances <= norm.isf(0.025)
+        ).mean()
     for estimator, fits in study.fits.dropna(subset="lm_robust").groupby("estimator"):
         estimators[estimator]["reject_5_robust"] = (fits["lm_robust"] > chi2.isf(0.05, fits["lm_df"])).mean()
     return estimators
@@ -72,6 +77,9 @@ def table_2(path: str | None) -> None:
             kept = ("params", "std_errors", "converged", "on_boundary", "outside_domain", "warnings")
             results[table][model] = {name: getattr(fit, name) for name in kept}
             results[table][model] |= {"loglik": f"{fit.loglik:.2f}", "lm_test": lm_test(fit)}
+            if model == "cir2":
+                floored = atsm.fit(fit.panel, model, errors="per-maturity", start=fit, floor=True)
+                results[table][model]["floored"] = {"params": floored.params, "lm_test": lm_test(floored)}
     store("table-2", results)
 
 

@@ -60,6 +60,7 @@ def table_2() -> Iterator[Table]:
                     model,
                     fit["loglik"],
                     test["statistic"],
+                    fit["floored"]["lm_test"]["statistic"] if "floored" in fit else None,
                     theirs.pop("lm"),
                     test["df"],
                     test["p_value"],
@@ -77,6 +78,7 @@ def table_2() -> Iterator[Table]:
         "model": "",
         "log-likelihood": "s",
         "our LM": ".1f",
+        "floored": ".1f",
         "paper's LM": ".1f",
         "df": "d",
     }
@@ -92,7 +94,7 @@ def duan_simonato() -> Iterator[Table]:
     for design, study in results("duan-simonato").items():
         ours, theirs = study["kalman"], PUBLISHED["duan-simonato"][design]
         for name, facts in ours["parameters"].items():
-            cover = [facts["cover_95"], theirs[name][-1], facts["intervals"]]
+            cover = [facts["cover_95"], facts["cover_95_normal"], theirs[name][-1], facts["intervals"]]
             if name[0] != "h" or design.endswith("A-400"):
                 rows.append(
                     [
@@ -110,7 +112,8 @@ def duan_simonato() -> Iterator[Table]:
                 " / ".join(f"{100 * sum(side) / len(side):.1f}" for side in zip(*shares, strict=True))
             )
         overall.append([design, *covers, ours["reject_5"], ours["reject_5_robust"], 1 - theirs["lm"]])
-    columns = {"mean gap": ".1f", "sd gap": ".1f", "our 95%": ".1%", "paper's 95%": ".1%", "intervals": "d"}
+    columns = {"mean gap": ".1f", "sd gap": ".1f", "our 95%": ".1%", "if normal": ".1%"}
+    columns |= {"paper's 95%": ".1%", "intervals": "d"}
     yield Table("Mean (standard deviation), and coverage", COMPARED | columns, rows)
     columns = (
         {"design": ""}

@@ -46,7 +46,7 @@ def test_method_and_level():
     pd.testing.assert_frame_equal(table.iloc[:, :4], standard_errors(fitted(), "hessian").intervals(0.5))
 
 
-@pytest.mark.parametrize(("dates", "sigma"), [(200, 0.07), (24, 0.15)])
+@pytest.mark.parametrize(("dates", "sigma"), [(200, 0.07), (24, 0.25)])
 def test_a_saved_fit_keeps_its_skewed_intervals(dates, sigma, tmp_path):
     truth = TRUTH["cir1"] | {"sigma_1": sigma, "h": 0.001}
     fit = quick(atsm.simulate_panel("cir1", truth, dates, "3m,1y,5y", state=[0.06]), "cir1")

@@ -9,6 +9,7 @@ from scipy import stats
 
 from atsm import InputError, monte_carlo
 from atsm._parallel import Outcome, WorkerDied, run_jobs
+from atsm.inference import standard_errors
 from atsm.simulation import Study, _monte_carlo
 from atsm.simulation._design import settle
 
@@ -67,6 +68,21 @@ def test_exact_likelihood_meets_its_asymptotic_theory():
     assert (summary["cover_95"] >= stats.binom.ppf(0.001, 60, 0.95) / 60).all()
     assert (np.abs(np.log(summary["median_se"] / summary["sd"])) < 3.5 / 120**0.5).all()
     assert stats.kstest(study.fits["lm_p_value"], "uniform").pvalue > 0.001
+
+
+def test_coverage_is_that_of_the_intervals_that_users_get(monkeypatch):
+    fits, fit = [], _monte_carlo.fit
+    monkeypatch.setattr(_monte_carlo, "fit", lambda *a, **k: fits.append(fit(*a, **k)) or fits[-1])
+    truth = {"kappa_1": 0.2, "theta_1": 0.06, "sigma_1": 0.07, "lambda_1": -0.1, "h": 0.001}
+    summary = small(model="cir1", params=truth, replications=20).summary().loc["kalman"]
+    true, normal = pd.Series(truth), []
+    for level in (25, 50, 75, 95):
+        tables = [standard_errors(each).intervals(level / 100) for each in fits]
+        shares = np.mean([(table["lower"] <= true) & (true <= table["upper"]) for table in tables], axis=0)
+        assert summary[f"cover_{level}"].tolist() == pytest.approx(shares)
+        z = [((each.params - true) / each.std_errors)["theta_1"] for each in fits]
+        normal.append(np.mean(np.abs(z) <= stats.norm.ppf(0.5 + level / 200)))
+    assert summary.loc["theta_1"].filter(like="cover").tolist() != pytest.approx(normal)
 
 
 def test_fits_see_the_truth_only_when_asked(calls):
