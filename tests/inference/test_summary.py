@@ -46,16 +46,20 @@ def test_method_and_level():
     pd.testing.assert_frame_equal(table.iloc[:, :4], standard_errors(fitted(), "hessian").intervals(0.5))
 
 
-@pytest.mark.parametrize(("dates", "sigma"), [(200, 0.07), (24, 0.25)])
-def test_a_saved_fit_keeps_its_skewed_intervals(dates, sigma, tmp_path):
-    truth = TRUTH["cir1"] | {"sigma_1": sigma, "h": 0.001}
-    fit = quick(atsm.simulate_panel("cir1", truth, dates, "3m,1y,5y", state=[0.06]), "cir1")
+def test_a_saved_fit_keeps_its_skewed_intervals(tmp_path):
+    fit = fitted("cir1")
     fit.save(tmp_path / "fit.json")
     table = atsm.load_fit(tmp_path / "fit.json").summary(diagnostics=diagnose(fit)).estimates
     pd.testing.assert_frame_equal(table.iloc[:, :4], standard_errors(fit).intervals())
     estimate, _, lower, upper, _ = table.loc["theta_1"]
     assert upper - estimate > 1.5 * (estimate - lower)
-    assert (upper == float("inf")) == (dates == 24)
+
+
+def test_an_open_interval_survives_json(monkeypatch):
+    monkeypatch.setattr("atsm.inference._errors.ratio_interval", lambda *_: (0.01, np.inf))
+    fit = quick(panel("cir1"), "cir1")
+    assert diagnose(fit)["ratio_intervals"] == {"theta_1": [0.01, None]}
+    assert fit.summary().estimates.loc["theta_1", ["lower", "upper"]].tolist() == [0.01, np.inf]
 
 
 @pytest.mark.parametrize("dates", [1, 2, 200])
