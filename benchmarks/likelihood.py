@@ -1,7 +1,9 @@
 """The Kalman likelihood, its gradient and a fit, on simulated data: 3 factors x 12 maturities x 666 weeks."""
 
 import warnings
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -30,16 +32,16 @@ _METHODS = [
 ]
 
 
-def simulated(model: str, params: dict[str, float], dates: int = 666, **settings: object) -> atsm.YieldPanel:
+def simulated(model: str, params: dict[str, float], dates: int = 666, **settings: Any) -> atsm.YieldPanel:
     settings = {"step": "weekly", "maturities": MATURITIES, "seed": 1} | settings
     return atsm.simulate_panel(model, params, dates=dates, **settings)
 
 
-def _agrees(ours: object, theirs: object, tolerance: float) -> bool:
+def _agrees(ours: Any, theirs: Any, tolerance: float) -> bool:
     return bool(np.abs(np.subtract(ours, theirs)).max() <= tolerance * np.abs(ours).max())
 
 
-def _fastest(work: str, peer: str, ours: object, candidates: dict, *targets: float) -> Row:
+def _fastest(work: str, peer: str, ours: Callable[[], object], candidates: dict, *targets: float) -> Row:
     if not candidates:
         raise SystemExit(f"{work}: {peer} gives another answer.")
     quick = race(candidates, rounds=2)
@@ -90,12 +92,13 @@ def _fit(panel: atsm.YieldPanel, models: dict, loglikes: dict) -> Row:
     ours = partial(atsm.fit, panel, "vasicek3", start=start, starts=0)
     best, quick = ours().loglik, race(loglikes, rounds=2)
     model, times = models[min(quick, key=quick.__getitem__)], {}
-    for name, settings in {
+    optimisers: dict[str, dict[str, Any]] = {
         "L-BFGS": {"method": "lbfgs"},
         "L-BFGS, tight": {"method": "lbfgs", "pgtol": 1e-8, "factr": 1e4, "m": 30},
         "BFGS": {"method": "bfgs"},
         "BFGS, forward differences": {"method": "bfgs", "optim_complex_step": False, "optim_score": "approx"},
-    }.items():
+    }
+    for name, settings in optimisers.items():
         theirs = partial(
             model.fit,
             [start[name] for name in peers.NAMES],

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
@@ -86,8 +87,8 @@ def _panel() -> YieldPanel:
 def rows() -> list[Row]:
     panel = _panel()
     default = atsm.likelihood(panel, "cir2", estimator="sml", draws=500)
-    paths = atsm.likelihood(panel, "cir2", estimator="sml", draws=500, method="paths")
-    normals = paths._normals  # type: ignore[attr-defined]
+    paths: Any = atsm.likelihood(panel, "cir2", estimator="sml", draws=500, method="paths")
+    normals = paths._normals
     theirs = numpy_sml(panel, PARAMS, normals)
     error = paths.details(paths.system(paths.vector(PARAMS)))["mc_error"]
     if abs(paths.value(PARAMS) - theirs) > 1e-3 or abs(default.value(PARAMS) - theirs) > 4 * error:

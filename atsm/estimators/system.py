@@ -136,4 +136,5 @@ def builder(
     """Recording a model costs as much as twenty gradients, so refits of a built-in one share a builder."""
     if extras or not isinstance(model, BuiltIn):
         return SystemBuilder(model, errors, extras, maturities, steps)
-    return _kept(model, type(errors), *(tuple(x.tolist()) for x in (errors.maturities, maturities, steps)))
+    kind: Any = type(errors)
+    return _kept(model, kind, *(tuple(x.tolist()) for x in (errors.maturities, maturities, steps)))

@@ -105,14 +105,3 @@ def step_law(kappa: float, variance: float, dt: float) -> Any:
     span = -math.expm1(-z) / z if z != 0.0 else 1.0
     slope = (decay - span) / z if abs(z) > 1e-3 else z * (1 / 3 - z * (1 / 8 - z / 30)) - 0.5
     return decay, 0.5 * variance * dt * span, -dt * decay, 0.5 * variance * dt * dt * slope
-
-
-@kernel
-def log_transition(x: float, x0: float, drift: float, kappa: float, variance: float, dt: float) -> Any:
-    """The log density of x after dt years from x0, then its derivatives by all arguments but dt."""
-    decay, scale, decay_slope, scale_slope = step_law(kappa, variance, dt)
-    shape = 2.0 * drift / variance
-    value, by_x, by_centre, by_shape, by_scale = log_density(x, x0 * decay, shape, scale)
-    by_kappa = by_centre * x0 * decay_slope + by_scale * scale_slope
-    by_variance = (by_scale * scale - by_shape * shape) / variance
-    return value, by_x, by_centre * decay, 2.0 * by_shape / variance, by_kappa, by_variance

@@ -137,7 +137,8 @@ def bolder() -> Iterator[Table]:
 
 
 def brandt_he() -> Iterator[Table]:
-    rows, names = [], list(PUBLISHED["brandt-he"]["QML"])
+    rows: list[list[str]] = []
+    names = list(PUBLISHED["brandt-he"]["QML"])
     for design, study in results("brandt-he").items():
         (ours,) = (estimator["parameters"] for estimator in study.values())
         if not rows:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from atsm.filters.square_root import log_density, log_transition
+from atsm.filters.beyond_normal import log_density_ratios
+from atsm.filters.square_root import log_density
 
 
 def exact(x, centre, shape, scale):
@@ -42,17 +43,22 @@ def test_far_tails_stay_accurate(x, x0):
     assert log_density(x, x0, 0.6, 1e-4)[0] == pytest.approx(exact(x, x0, 0.6, 1e-4), abs=1e-9, rel=0)
 
 
+def two_dates(point, dt):
+    """The log densities of x0 and then x, and their sum's gradient by (x, x0, drift, kappa, variance)."""
+    x, x0, *law = point
+    terms, x_bar, *law_bar = log_density_ratios(
+        np.array([x0, x]), np.array([math.inf, dt]), np.zeros(2, bool), *law
+    )
+    return terms, [*x_bar[::-1], *law_bar]
+
+
 def test_transition_is_the_non_central_chi_square_and_ends_in_the_gamma_law():
     kappa, theta, sigma, dt = 0.8, 0.03, 0.1, 1 / 12
     c = 4 * kappa / (sigma**2 * (1 - math.exp(-kappa * dt)))
     law = stats.ncx2(4 * kappa * theta / sigma**2, c * 0.02 * math.exp(-kappa * dt), scale=1 / c)
-    assert log_transition(0.025, 0.02, kappa * theta, kappa, sigma**2, dt)[0] == pytest.approx(
-        law.logpdf(0.025), abs=1e-10
-    )
-    law = stats.gamma(2 * kappa * theta / sigma**2, scale=sigma**2 / (2 * kappa))
-    assert log_transition(0.025, 0.02, kappa * theta, kappa, sigma**2, math.inf)[0] == pytest.approx(
-        law.logpdf(0.025), abs=1e-10
-    )
+    first = stats.gamma(2 * kappa * theta / sigma**2, scale=sigma**2 / (2 * kappa))
+    terms, _ = two_dates([0.025, 0.02, kappa * theta, kappa, sigma**2], dt)
+    assert terms == pytest.approx([first.logpdf(0.02), law.logpdf(0.025)], abs=1e-10)
 
 
 @pytest.mark.parametrize("dt", [1 / 365, 1 / 12, 5.0, math.inf])
@@ -62,10 +68,8 @@ def test_transition_is_the_non_central_chi_square_and_ends_in_the_gamma_law():
 def test_derivatives_match_differences(point, dt):
     point = np.array(point)
     for k, step in enumerate(np.diag(1e-5 * point)):
-        change = log_transition(*(point + step), dt)[0] - log_transition(*(point - step), dt)[0]
-        assert log_transition(*point, dt)[1 + k] * point[k] == pytest.approx(
-            change / 2e-5, rel=1e-6, abs=1e-7
-        )
+        change = two_dates(point + step, dt)[0] - two_dates(point - step, dt)[0]
+        assert two_dates(point, dt)[1][k] * point[k] == pytest.approx(change.sum() / 2e-5, rel=1e-6, abs=1e-7)
 
 
 @pytest.mark.parametrize(("x", "centre"), [(0.0, 0.01), (-0.01, 0.01), (0.01, -1e-9), (math.nan, 0.01)])
