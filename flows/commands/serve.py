@@ -1,5 +1,6 @@
 """`atsm serve`: the scheduled flow as a Prefect deployment."""
 
+import re
 import time
 
 from atsm._redact import redact
@@ -32,6 +33,11 @@ def serve(workspace: Workspace, port: int) -> None:
             time.sleep(_RETRY_SECONDS)
 
 
+def deployment_name(workspace: Workspace, schedule: Schedule) -> str:
+    """By default the folder's name, less what Prefect refuses in a name or cuts from it."""
+    return schedule.name or re.sub(r"[%&<>]|\.(?=py$)", "_", workspace.root.name)
+
+
 def _serve_on(url: str, workspace: Workspace, schedule: Schedule) -> None:
     # Prefect reads its settings on import, so that waits until they are made.
     from prefect.client.orchestration import get_client
@@ -42,7 +48,7 @@ def _serve_on(url: str, workspace: Workspace, schedule: Schedule) -> None:
 
     from ..schedule import pipeline
 
-    name = schedule.name or workspace.root.name
+    name = deployment_name(workspace, schedule)
     try:
         cron = Cron(schedule.cron, timezone=schedule.timezone)
     except ValueError as error:

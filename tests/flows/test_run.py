@@ -102,6 +102,10 @@ def test_a_second_run_after_a_move_does_nothing_and_models_still_load(site, dire
         "QuantLib",
         "plotly",
     }
+    # The stage commands that DVC started handed over without loading the command line.
+    assert (
+        log.count(" atsm.flows.orchestration.handover\n") > 1 and log.count(" atsm.flows.commands.app\n") == 1
+    )
     assert all(f"Stage '{stage}' didn't change" in log for stage in FLOWS) and "cir1.kalman.common" in log
     assert site.results() == before and len(site.runs()) == 1 and not site.flow_runs()
 

@@ -8,9 +8,11 @@ from pathlib import Path
 import pytest
 import yaml
 
+from atsm.flows.commands.serve import deployment_name
+from atsm.flows.config import Schedule
 from atsm.flows.stages import FLOWS
 from atsm.flows.stages.prepare import prepare
-from atsm.flows.workspace import RunError, files_in
+from atsm.flows.workspace import RunError, Workspace, files_in
 from tests.flows.support import CIR, PATIENCE, Site, children_of, family, is_alive, prefect, wait_for, weeks
 
 SECRET = "hunter2"
@@ -112,6 +114,15 @@ def test_a_bad_download_never_replaces_the_stored_file(tmp_path, source):
     assert prepare(site.workspace) == [] and source.requests == before
     assert prepare(site.workspace, refresh=True) == [] and stored.read_bytes() == table(81)
     assert site.workspace.plan("ingest") != plan
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"), [("my rates", "my rates"), ("R&D", "R_D"), ("rates.py", "rates_py")]
+)
+def test_prefect_takes_any_folders_name_for_the_deployment(tmp_path, folder, name):
+    from atsm.flows.schedule import pipeline
+
+    assert pipeline.to_deployment(deployment_name(Workspace(tmp_path / folder), Schedule())).name == name
 
 
 def test_the_work_pool_deployment_names_the_scheduled_flow():
