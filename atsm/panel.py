@@ -65,9 +65,6 @@ def parse_date(value: Any, name: str, *, last: bool) -> pd.Timestamp:
     raise InputError(f"{name} {value!r} is not a date; write YYYY-MM-DD, YYYY-MM or YYYY.")
 
 
-_date = parse_date  # as flows/config.py imports it
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class YieldPanel:
     """Zero yields: `yields[t, i]` is for `dates[t]` and `maturities[i]` (years), both increasing."""

@@ -25,7 +25,7 @@ from atsm._redact import redact
 from atsm.exceptions import InputError, unknown
 from atsm.forecast import BENCHMARKS, BacktestOptions
 from atsm.ingest import IngestOptions, Source
-from atsm.panel import _date
+from atsm.panel import parse_date
 
 from .workspace import Workspace
 
@@ -48,7 +48,7 @@ def _source(value: Any) -> Any:
 
 
 def _day(value: Any) -> str:
-    return str(_date(value, "The value", last=False).date())
+    return str(parse_date(value, "The value", last=False).date())
 
 
 def _time_zone(name: str) -> str:

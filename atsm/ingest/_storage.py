@@ -18,7 +18,7 @@ _VERSION = 1
 _PARQUET_KEY = b"atsm"
 
 
-def _sidecar(path: Path) -> Path:
+def sidecar_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.meta.json")
 
 
@@ -55,7 +55,7 @@ def write_panel(panel: YieldPanel, path: PathLike) -> None:
     with replacing(target) as scratch:
         if target.suffix.lower() == ".csv":
             panel.to_frame().to_csv(scratch, lineterminator="\n")
-            write_text(_sidecar(target), to_json(stamp | {"sha256": _sha256(scratch.read_bytes())}))
+            write_text(sidecar_of(target), to_json(stamp | {"sha256": _sha256(scratch.read_bytes())}))
         else:
             columns = [pa.array(panel.dates.to_numpy().astype("M8[D]")), *map(pa.array, panel.yields.T)]
             table = pa.table(columns, ["date", *panel.labels], metadata={_PARQUET_KEY: to_json(stamp)})
@@ -85,7 +85,7 @@ def parquet_stamp(path: Path, metadata: dict[bytes, bytes] | None) -> dict[str, 
 
 def csv_stamp(path: Path, content: bytes, warnings: list[str]) -> dict[str, Any] | None:
     """The stamp beside a CSV file, unless the file has changed since."""
-    sidecar = _sidecar(path)
+    sidecar = sidecar_of(path)
     if not sidecar.is_file():
         return None
     stamp = _checked(read_json(sidecar), sidecar)

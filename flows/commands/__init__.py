@@ -1,1 +1,1 @@
-"""What the workspace commands do. Their options are in `cli`."""
+"""What the workspace commands do. Their options are in `app`."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from atsm._redact import redact
 from atsm.exceptions import InputError
 from atsm.ingest import download
-from atsm.ingest._storage import _sidecar
+from atsm.ingest._storage import sidecar_of
 
 from ..config import Dataset, mistake
 from ..failures import describe
@@ -32,7 +32,7 @@ def local_files(workspace: Workspace, name: str, patterns: list[str]) -> list[st
 
 def sidecars(workspace: Workspace, files: list[str]) -> list[str]:
     """The notes that `atsm ingest` writes beside a CSV panel, which decide how it is read."""
-    notes = (_sidecar(Path(file)).as_posix() for file in files)
+    notes = (sidecar_of(Path(file)).as_posix() for file in files)
     return [note for note in notes if (workspace.root / note).is_file()]
 
 
