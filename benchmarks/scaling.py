@@ -5,6 +5,7 @@ import sys
 import time
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -44,15 +45,21 @@ def large_fit() -> str:
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout.strip()
 
 
-def _large_fit() -> None:
+def _peak_megabytes() -> float:
+    """On Linux, `ru_maxrss` would include the peak of the process that started this one."""
+    if sys.platform == "linux":
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 2**10
     import resource
 
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def _large_fit() -> None:
     panel = simulated("vasicek3", VASICEK, dates=15_000, step="daily", maturities=np.arange(1.0, 31))
     began = time.perf_counter()
     fit = atsm.fit(panel, "vasicek3")
     fit.summary()
-    seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    seconds, megabytes = time.perf_counter() - began, _peak_megabytes()
     print(
         f"{fit!r} with its summary, 15,000 dates x 30 maturities: {seconds:.0f} s, {megabytes:.0f} MB at most"
     )
