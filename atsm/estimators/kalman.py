@@ -29,6 +29,15 @@ class Prediction(NamedTuple):
     shock_cov: Array
 
 
+def gap_patterns(yields: Array) -> tuple[Any, Any]:
+    """Which maturities each pattern of gaps has, (patterns, N), and the pattern of each date."""
+    seen = ~np.isnan(yields)
+    if seen.all():
+        return seen[:1], np.zeros(len(seen), dtype=np.intp)
+    _, first, pattern = np.unique(np.packbits(seen, axis=1), axis=0, return_index=True, return_inverse=True)
+    return seen[first], pattern
+
+
 class Kalman(Likelihood):
     name = "kalman"
     options_type: ClassVar[type[Options]] = KalmanOptions
@@ -36,13 +45,10 @@ class Kalman(Likelihood):
 
     def __init__(self, panel: YieldPanel, model: Model, errors: type[ErrorModel], options: Any) -> None:
         super().__init__(panel, model, errors, options)
-        seen = ~np.isnan(panel.yields)
-        _, first, pattern = np.unique(
-            np.packbits(seen, axis=1), axis=0, return_index=True, return_inverse=True
-        )
+        present, pattern = gap_patterns(panel.yields)
         order = np.argsort(pattern, kind="stable")
         self._edges = np.append(0, np.cumsum(np.bincount(pattern)))
-        self._data = (np.ascontiguousarray(panel.yields[order].T), seen[first], self._edges)
+        self._data = (np.ascontiguousarray(panel.yields[order].T), present, self._edges)
         self._calendar = np.column_stack([pattern, self.step_index, np.argsort(order)])
         self._shape = (0,) * self.n_factors
         self._floor = np.where(self.square_root & getattr(options, "floor", False), 0.0, -1e300)

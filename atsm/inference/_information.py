@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atsm.estimators.kalman import Kalman
+from atsm.estimators.kalman import Kalman, gap_patterns
 from atsm.estimators.system import System
 from atsm.panel import Array
 
@@ -88,14 +88,11 @@ def _slopes(kalman: Kalman, system: System, directions: Sequence[Direction]) -> 
 
 def _patterns(yields: Array) -> Iterator[tuple[Any, Any]]:
     """For each pattern of gaps: the columns that are present, and its dates."""
-    seen = ~np.isnan(yields)
-    if seen.all():
-        yield np.arange(seen.shape[1]), np.arange(len(seen))
-        return
-    _, pattern = np.unique(np.packbits(seen, axis=1), axis=0, return_inverse=True)
-    for dates in np.split(np.argsort(pattern, kind="stable"), np.cumsum(np.bincount(pattern))[:-1]):
-        if seen[dates[0]].any():
-            yield np.flatnonzero(seen[dates[0]]), dates
+    present, pattern = gap_patterns(yields)
+    groups = np.split(np.argsort(pattern, kind="stable"), np.cumsum(np.bincount(pattern))[:-1])
+    for seen, dates in zip(present, groups, strict=True):
+        if seen.any():
+            yield np.flatnonzero(seen), dates
 
 
 def _rotation(loadings: Array, cov: Array, noise: Array) -> Array:

@@ -46,6 +46,7 @@ class Equations:
     def __init__(self, n: int, nonzero: Any) -> None:
         self.n = n
         at = split(np.arange(coefficient_count(n)), n)
+        self._drift_at, self._diffusion_at = (slice(x.min(), x.max() + 1) for x in (at.drift, at.diffusion))
         self._lay_out_riccati(at, nonzero)
         self._lay_out_moments(at, nonzero)
         self._positions = np.array(
@@ -130,16 +131,19 @@ class Equations:
         solution, *path, reached = taylor.solve(*self._moments, self._moments_start, 12, values, steps)
         if len(steps) and reached < steps[-1]:
             raise ModelError(f"The factors' moments overflow, or are too stiff, beyond {reached:.4g} years.")
-        _, drift, _, diffusion = split(values, self.n)
-        return *moments.assemble(solution, *self._places, drift, diffusion), path
+        return *moments.assemble(solution, *self._places, *self._dynamics(values)), path
+
+    def _dynamics(self, flat: Array) -> tuple[Array, Array]:
+        """The drift and diffusion of `split`, in half its time."""
+        n = self.n
+        return flat[self._drift_at].reshape(1 + n, n), flat[self._diffusion_at].reshape(1 + n, n, n)
 
     def reverse_moments(
         self, values: Array, steps: Array, path: Any, results: tuple[Array, Array, Array, Array], bar: Array
     ) -> None:
         """`results` is (mean, cov, mean_bar, cov_bar)."""
-        (_, drift, _, diffusion), (_, drift_bar, _, diffusion_bar) = split(values, self.n), split(bar, self.n)
         solution_bar = moments.reverse(
-            len(self._moments_start), *self._places, drift, diffusion, *results, drift_bar, diffusion_bar
+            len(self._moments_start), *self._places, *self._dynamics(values), *results, *self._dynamics(bar)
         )
         taylor.reverse(*self._moments, values, steps, *path, solution_bar, bar)
 

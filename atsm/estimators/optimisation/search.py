@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,8 +51,11 @@ class _Nested(NamedTuple):
 class GlobalSearch:
     def __init__(self, panel: YieldPanel, options: Any, seed: int, starts: int | None = None) -> None:
         self.panel, self.options, self.seed, self.starts = panel, options, seed, starts
-        self.summary = PanelSummary.of(panel, options.dt)
         self._done: dict[tuple[str, str], Optima] = {}
+
+    @cached_property
+    def summary(self) -> PanelSummary:
+        return PanelSummary.of(self.panel, self.options.dt)
 
     def run(
         self,
@@ -66,13 +70,16 @@ class GlobalSearch:
         likelihood = Kalman(self.panel, model, errors, self.options)
         optima = Optima(likelihood, Coordinates(likelihood.parameters, fixed))
         rng = np.random.default_rng([self.seed, zlib.crc32(f"{model.name} {errors.name}".encode())])
-        guess = self.draw(likelihood, rng, 0.0)
-        for start in given or ([guess] if self.starts == 0 else []):
-            optima.climb({**guess, **start})
+        guess = cache(lambda: self.draw(likelihood, rng, 0.0))
+        for start in given or ([{}] if self.starts == 0 else []):
+            optima.climb(
+                {name: (start if name in start else guess())[name] for name in optima.coordinates.names}
+            )
         if self.starts == 0 and optima.ranked():
             return optima
+        centre = guess()
         nested = list(self._from_nested(likelihood, fixed, rng))
-        for start in self._fresh(optima, guess, rng):
+        for start in self._fresh(optima, centre, rng):
             optima.climb(start)
         for inner in nested:
             if not fixed:
