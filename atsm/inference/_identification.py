@@ -59,12 +59,20 @@ def idle_factors(around: Neighbourhood, inverse: Inverse, states: Array) -> list
         return np.append(own, np.linalg.eigvalsh(loadings @ cov @ loadings.T)[-len(cov) :])
 
     n, size = around.likelihood.n_factors, variances(around.system)
-    weak = ~(size > _VISIBLE * inverse.deviations(around.slopes(variances)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        clarity = np.nan_to_num(size / inverse.deviations(around.slopes(variances)))
+    weak = clarity <= _VISIBLE
     # Correlated factors can each be imprecise though all are plainly there. The components tell, since
     # no rotation changes them; but fewer maturities than factors give too few to ask.
-    doubt = weak[n:].any() or len(size) < 2 * n
+    surplus = int(weak[n:].sum())
+    idle = weak[:n] & (surplus > 0 or len(size) < 2 * n)
     # A volatility held on its lower bound has no standard error to compare with.
-    return np.flatnonzero((weak[:n] & doubt) | (size[:n] < 1e-6 * size[:n].max())).tolist()
+    idle |= size[:n] < 1e-6 * size[:n].max()
+    if surplus and not idle.any():
+        # Twin square-root factors can rest on a spike of the quasi-likelihood, where each looks precise.
+        return list(range(n))
+    idle[np.lexsort((clarity[:n], ~idle))[:surplus]] = True
+    return np.flatnonzero(idle).tolist()
 
 
 def parameters_of(around: Neighbourhood, factors: list[int]) -> list[str]:

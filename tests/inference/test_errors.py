@@ -101,6 +101,28 @@ def test_three_factors_on_one_factor_data(family):
     assert errors.std_errors["h"] == pytest.approx(one.std_errors["h"], rel=0.15)
 
 
+def test_as_many_factors_are_named_as_the_data_lack():
+    fit = quick(panel("cir1", 400, maturities="3m,6m,1y,2y,5y,10y"), "cir3", starts=None)
+    assert sum(bool(standard_errors(fit).status[f"sigma_{i}"]) for i in (1, 2, 3)) >= 2
+
+
+def test_twin_factors_on_a_spike_of_the_likelihood_are_named():
+    # The best optimum on this panel. Its curvature makes every factor look precise.
+    factors = [
+        (0.009397967992482364, 0.49121062145671185, 0.09388775988619015, 0.07842941408848543),
+        (0.01554731956519278, 0.11365196965978665, 0.09431677506731297, 0.07261053305143858),
+        (0.2563841651670431, 0.04302867060923324, 0.004218773269202752, -0.020899397398320335),
+    ]
+    at = {
+        f"{name}_{i}": value
+        for i, values in enumerate(factors, 1)
+        for name, value in zip(("kappa", "theta", "sigma", "lambda"), values, strict=True)
+    }
+    data = panel("cir1", 400, seed=9, maturities="3m,6m,1y,2y,5y,10y")
+    errors = standard_errors(quick(data, "cir3", at=at | {"h": 0.0010140988173780803}))
+    assert set(errors.unidentified) == set(at)
+
+
 def test_a_real_factor_keeps_its_errors_beside_a_dead_one():
     one = fitted()
     dead = {"kappa_2": 3.0, "sigma_2": 0.0, "lambda_2": 0.0}
