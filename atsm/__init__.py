@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from atsm import inference as inference
     from atsm import ingest as ingest
     from atsm import models as models
+    from atsm import pricing as pricing
     from atsm import report as report
     from atsm import simulation as simulation
     from atsm.data.panel import YieldPanel
@@ -73,6 +74,7 @@ else:
             "inference": "atsm.inference",
             "ingest": "atsm.ingest",
             "models": "atsm.models",
+            "pricing": "atsm.pricing",
             "report": "atsm.report",
             "simulation": "atsm.simulation",
             "Surveys": "atsm.data.surveys",

@@ -28,6 +28,7 @@ _COMMANDS = (
     "simulate",
     "backtest",
     "scenarios",
+    "price",
     "montecarlo",
     "report",
 )
