@@ -4,6 +4,8 @@ from pathlib import Path
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# Progress depends on the machine's speed, and tests read stderr.
+os.environ["ATSM_PROGRESS"] = "0"
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402

@@ -14,6 +14,7 @@ import typer
 from atsm.exceptions import InputError, repeat
 from atsm.support.advice import advising, as_keywords
 from atsm.support.files import Record, check_writable, read_json
+from atsm.support.progress import erase
 
 if TYPE_CHECKING:
     from atsm.data.panel import YieldPanel
@@ -61,6 +62,7 @@ _ERROR_PARAMETER = re.compile(r"(h|rho|survey)(_.+)?|a[012]")
 
 
 def warn(message: object) -> None:
+    erase()
     print(f"atsm: warning: {message}", file=sys.stderr)
 
 

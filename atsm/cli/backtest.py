@@ -1,6 +1,5 @@
 """`atsm backtest`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -93,7 +92,7 @@ def backtest(
     result = forecast.backtest(
         shared.load_panel(panel, start, end, maturities, units), model, first_target,
         estimator=estimator, errors=errors, fixed=fixed, options=options, starts=starts, seed=seed,
-        combine=combine, workers=workers, progress=sys.stderr.isatty(), horizons=horizons, window=window,
+        combine=combine, workers=workers, horizons=horizons, window=window,
         refit_every=refit_every, search_every=search_every, carry=carry, blend=blend,
         record_years=record_years, surveys=shared.load_surveys(surveys),
     )  # fmt: skip

@@ -46,9 +46,6 @@ def montecarlo(
     json: shared.Json = False,
 ) -> None:
     """Estimate many simulated panels: bias, spread, coverage and the size of the LM test."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from atsm.studies.monte_carlo.design import read_design, settle
     from atsm.studies.monte_carlo.run import run
 
@@ -65,9 +62,7 @@ def montecarlo(
         settings["params"] = shared.load_params(at, settings["model"])
     with shared.naming(design):
         settled = settle(settings)
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task("Estimating")
-        study = run(settled, output, workers, dask, lambda done, n: bar.update(task, completed=done, total=n))
+    study = run(settled, output, workers, dask, None)
     print(to_json(study.to_dict(), sort_keys=False) if json else f"{study}\n", end="")
     if study.estimates.empty:
         print("atsm: every fit of the study failed.", file=sys.stderr)

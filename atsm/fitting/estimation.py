@@ -22,6 +22,7 @@ from atsm.models.base import ParamsLike
 from atsm.models.registry import ModelLike
 from atsm.support.files import PathLike
 from atsm.support.limits import STARTS, whole
+from atsm.support.progress import working
 
 
 def fit(
@@ -83,7 +84,9 @@ def fit(
     if "seed" in type(choice.options).model_fields and seed is not None:
         choice = choice._replace(options=choice.options.model_copy(update={"seed": int(seed)}))
     if values is None:
-        return announced(choice.estimator.estimate(choice, panel, Request(held, start, starts, seed or 0)))
+        with working(f"Fitting {choice.model.name}", unit="start(s)"):
+            estimate = choice.estimator.estimate(choice, panel, Request(held, start, starts, seed or 0))
+        return announced(estimate)
     whole_fit = earlier if earlier and _is_whole(earlier, choice, values, held) else None
     if whole_fit and not whole_fit.evidence:
         return announced(applied(whole_fit, panel))

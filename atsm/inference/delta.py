@@ -24,6 +24,7 @@ from atsm.inference.intervals import critical_value, normal_intervals, ratio_int
 from atsm.inference.neighbourhood import Neighbourhood, neighbourhood
 from atsm.likelihoods.system import System
 from atsm.numerics.arrays import Array
+from atsm.support.progress import working
 
 METHODS = ("sandwich", "information", "hessian", "opg")
 # A parameter is not identified if its standard error is this many times both its size and its usual size.
@@ -57,7 +58,8 @@ def standard_errors(fit: Estimate, method: str = "sandwich", *, lags: Lags = Non
         raise InputError(f"The information matrix belongs to the kalman estimator, not to {other}.")
     if lags is None:
         lags = fit.likelihood.score_lags if method == "sandwich" else 0
-    return StandardErrors(fit, around, method, lags)
+    with working("Standard errors"):
+        return StandardErrors(fit, around, method, lags)
 
 
 def _curvature(around: Neighbourhood, method: str) -> tuple[Array, float, str]:
@@ -191,6 +193,7 @@ class StandardErrors:
             table["no_meaning"] = table.index.isin(absurd).astype(int)
         return table
 
+    @working("Bands")
     def band(
         self, function: Callable[[dict[str, float]], Array], level: float, variance: Array | float = 0.0
     ) -> Band:

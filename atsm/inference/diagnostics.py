@@ -25,6 +25,7 @@ from atsm.models.shadow import ShadowModel
 from atsm.numerics.arrays import Array
 from atsm.support.files import Record, plain
 from atsm.support.kept import kept
+from atsm.support.progress import working
 
 
 def diagnose(fit: Estimate) -> Record:
@@ -33,6 +34,7 @@ def diagnose(fit: Estimate) -> Record:
 
 
 @kept
+@working("Testing the fit")
 def _diagnostics(fit: Estimate) -> Record:
     residuals, testable, source = fit.residuals, can_test(fit), fit.source or fit
     movable = can_test(source)

@@ -15,6 +15,7 @@ from atsm.inference._resampled import Resampled
 from atsm.inference.delta import Band, Lags, StandardErrors, standard_errors
 from atsm.numerics.arrays import Array
 from atsm.support.kept import kept
+from atsm.support.progress import working
 
 SERIAL = "The errors are serially correlated, so the default standard errors may be too small."
 
@@ -40,6 +41,7 @@ def uncertainty(fit: Estimate, lags: Lags) -> Uncertainty:
 
 
 @kept
+@working("Resampling")
 def _resampled(fit: Estimate) -> Resampled:
     return Resampled(dict(fit.estimates), draws(fit))
 

@@ -168,7 +168,7 @@ def ingest(paths: Paths, options: IngestOptions | None = None, *, progress: bool
     Args:
         paths: The files, as for `read_panel`.
         options: The keywords of `read_panel`.
-        progress: Whether to show how far a bootstrap has come.
+        progress: Say at once that a bootstrap of many dates has begun, and not only after a few seconds.
 
     Returns:
         The panel and its account. Unlike `read_panel`, this issues no warnings: they are in the result.

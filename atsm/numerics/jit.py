@@ -3,6 +3,7 @@
 import hashlib
 import re
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -14,6 +15,8 @@ from numba.core import serialize
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+
+from atsm.support.progress import working
 
 
 def _keep_interrupts() -> bool:
@@ -48,10 +51,32 @@ class _Unwrapping(CPUDispatcher):
             raise
 
 
+class _Wait:
+    """Shows compilation as one piece of work, since no single kernel takes long."""
+
+    def __init__(self) -> None:
+        self._seconds, self._nested = 0.0, False
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        if self._nested:
+            yield
+            return
+        began, self._nested = time.monotonic(), True
+        try:
+            with working("Compiling, which is needed only once", seconds=self._seconds):
+                yield
+        finally:
+            self._seconds, self._nested = self._seconds + time.monotonic() - began, False
+
+
+_WAIT = _Wait()
+
+
 @contextmanager
 def _compiling() -> Iterator[None]:
     """Raise a Ctrl-C that lands in one of LLVM's callbacks, where Python would print and drop it."""
-    with global_compiler_lock:
+    with global_compiler_lock, _WAIT.shown():
         report, dropped = sys.unraisablehook, list[object]()
         sys.unraisablehook = lambda lost: (
             dropped.append(lost) if isinstance(lost.exc_value, KeyboardInterrupt) else report(lost)

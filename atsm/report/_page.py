@@ -18,8 +18,10 @@ from atsm.report._sections import sections
 from atsm.report._track_record import track_record
 from atsm.studies.premium_range import FirstDates
 from atsm.support.files import PathLike, check_writable
+from atsm.support.progress import working
 
 
+@working("Writing the report")
 def write_report(
     path: PathLike,
     content: Fit | Dataset | Iterable[Fit] | Iterable[Dataset],

@@ -71,7 +71,7 @@ def bootstrap(
         notes.append(
             "A square-root factor barely reverts, so all panels start from the first date's factors."
         )
-    outcomes = run_jobs(partial(_replicate, fit, state), streams, workers, address)
+    outcomes = run_jobs(partial(_replicate, fit, state), streams, workers, address, title="Bootstrap")
     draws = pd.DataFrame({x.position: x.value for x in outcomes if x.error is None}).T
     if errors := [x.error for x in outcomes if x.error is not None]:
         notes.append(f"{len(errors)} of {replications} replications failed and are left out: {errors[0]}")

@@ -18,6 +18,7 @@ from atsm.fitting import estimation
 from atsm.forecast.premia import offsetting, term_premium
 from atsm.studies.premium_spread import BAND, COLUMNS, LEVEL, PremiumRange
 from atsm.support.names import by_name
+from atsm.support.progress import tracked
 
 FirstDates = DateLike | DatesLike | None
 # By default refits drop these shares of the sample: enough to change its mean rate, and to leave much of it.
@@ -76,7 +77,7 @@ def from_first_dates(
             outcomes = [_Outcome(sample.dates[0], _status(fit), "", _premium(fit, maturity))]
         except ModelError as error:
             outcomes = [_Outcome(sample.dates[0], "failed", str(error))]
-        outcomes += [_refit(fit, first, maturity) for first in later]
+        outcomes += [_refit(fit, first, maturity) for first in tracked(later, "Refits", len(later))]
     label = next((x.parts.columns[0][1] for x in outcomes if x.parts is not None), str(maturity))
     about = {"model": fit.name, "maturity": label, "surveys": bool(fit.surveys)}
     table = pd.concat([_rows(outcome, fit.panel) for outcome in outcomes], ignore_index=True)

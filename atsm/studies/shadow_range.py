@@ -17,6 +17,7 @@ from atsm.inference.summary import DEPTH
 from atsm.models.families.shadow import BOUND
 from atsm.models.registry import ModelLike, get_model
 from atsm.support.files import Record
+from atsm.support.progress import tracked
 from atsm.support.tables import Table
 
 # Published choices of the US bound span 0 to 25 bp.
@@ -87,7 +88,7 @@ def shadow_range(fit: Estimate, models: Sequence[ModelLike] = _OTHER_MODELS) -> 
         if family.name != source.model.name:
             choices[family.name] = shared | {"model": family, "fixed": {BOUND: bound}}
     fits, failed = {"as fitted": fit}, []
-    for name, arguments in choices.items():
+    for name, arguments in tracked(choices.items(), "Refits", len(choices)):
         try:
             with warnings.catch_warnings(action="ignore", category=FitWarning):
                 again = estimation.fit(source.panel, **arguments)

@@ -22,6 +22,7 @@ from atsm.exceptions import InputError
 from atsm.support._worker import receive, send
 from atsm.support.interrupts import is_interrupt
 from atsm.support.limits import WORKERS, whole
+from atsm.support.progress import SWITCH, silenced, tracked
 from atsm.support.redact import redact
 
 Progress = Callable[[int, int], None]
@@ -32,6 +33,7 @@ _Process = subprocess.Popen[bytes]
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_IN_WORKERS = _ONE_THREAD | {SWITCH: "0"}
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from atsm.support._worker import serve; serve()"
 )
@@ -88,7 +90,7 @@ class Pool(Executor):
             if process is None or process.poll() is not None:
                 command = [sys.executable, "-P", "-c", _START, json.dumps([str(entry) for entry in sys.path])]
                 process = self._processes[threading.get_ident()] = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | _ONE_THREAD
+                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | _IN_WORKERS
                 )
             return process
 
@@ -162,6 +164,12 @@ def _outcome(position: int, call: Callable[[], object]) -> Outcome:
         return Outcome(position, None, error)
 
 
+def _silently(function: Callable[[Job], Value], job: Job) -> Value:
+    """A cluster's workers do not have the environment that silences a `Pool`'s."""
+    with silenced():
+        return function(job)
+
+
 def completed(
     function: Callable[[Job], object],
     jobs: Iterable[Job],
@@ -180,7 +188,7 @@ def completed(
                 yield _outcome(position, partial(function, job))
         return
     with executor(workers, address) as pool:
-        positions = {pool.submit(function, job): position for position, job in enumerate(jobs)}
+        positions = {pool.submit(_silently, function, job): position for position, job in enumerate(jobs)}
         for future in as_completed(positions):
             yield _outcome(positions[future], future.result)
 
@@ -191,11 +199,12 @@ def run_jobs(
     workers: int | None = None,
     address: str | None = None,
     progress: Progress | None = None,
+    title: str = "Working",
 ) -> list[Outcome]:
-    """`completed`, in the order of the jobs. `progress(done, total)` is called after each."""
+    """`completed`, in the order of the jobs, shown as `title`. `progress(done, total)` follows each."""
     jobs, outcomes = list(jobs), []
     with closing(completed(function, jobs, workers, address)) as finished:
-        for outcome in finished:
+        for outcome in tracked(finished, title, len(jobs)):
             outcomes.append(outcome)
             if progress:
                 progress(len(outcomes), len(jobs))

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
-from rich.progress import Progress
 
 import atsm
 from atsm.simulation import read_design
@@ -19,12 +18,11 @@ _UPDATES = 20
 @flow(name="montecarlo", flow_run_name="study {design.name}", persist_result=False)
 def montecarlo(root: Path, design: Path, output: Path) -> None:
     """Run the study of a design file into the folder `output`, or resume it there."""
-    with explained(), Progress() as bar:
+    with explained():
         compute, settings = load_config(Workspace(root)).compute, read_design(design)
-        shown, recorded = bar.add_task("montecarlo"), create_progress_artifact(0, description="Fits done")
+        recorded = create_progress_artifact(0, description="Fits done")
 
         def progress(done: int, total: int) -> None:
-            bar.update(shown, completed=done, total=total)
             if done * _UPDATES // total > (done - 1) * _UPDATES // total:
                 update_progress_artifact(recorded, 100 * done / total)  # type: ignore[arg-type]
 

@@ -10,10 +10,10 @@ from prefect import State, get_run_logger, task
 from prefect.futures import PrefectFuture, as_completed
 from prefect.states import Completed
 from prefect.task_runners import ThreadPoolTaskRunner
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from atsm.exceptions import InputError
 from atsm.support.parallel import WorkerDied, executor, worker_count
+from atsm.support.progress import tracked
 
 from ..config import load_config
 from ..failures import describe
@@ -77,9 +77,7 @@ class Batch:
 
         A job that the machine stopped is no result: the stage fails, once the other jobs are in the cache.
         """
-        columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-        with Progress(*columns, disable=not futures) as bar:
-            list(bar.track(as_completed(futures), len(futures), description=self._stage))
+        list(tracked(as_completed(futures), self._stage, len(futures), "jobs"))
         self._cache.note_use(self._stage, self._data, [*self._keys.values(), *self._memories.values()])
         self._cache.prune()
         failed, stopped = self._failed, []

@@ -28,7 +28,8 @@ def test_it_says_what_it_read_and_writes_the_panel(cli, percent, saved, tmp_path
     assert str(tmp_path) not in report.read_text()
 
 
-def test_json_is_alone_on_stdout_and_progress_is_on_stderr(cli, saved):
+def test_json_is_alone_on_stdout_and_progress_is_on_stderr(cli, saved, monkeypatch):
+    monkeypatch.delenv("ATSM_PROGRESS")
     dates = pd.bdate_range("2020-01-01", periods=200, name="date")
     run = cli(
         "ingest", saved(pd.DataFrame({"1y": 1.5, "2y": 1.6}, dates)), "--convention", "usd-sofr", "--json"

@@ -15,6 +15,7 @@ from atsm.models.base import Params
 from atsm.models.coordinates import Coordinates
 from atsm.numerics.arrays import Array
 from atsm.numerics.optimiser import Result
+from atsm.support.progress import count
 
 # An extra factor that gains under this share of what it can is a smaller model in disguise: the spurious
 # optima that keep their domain by idling a factor gain next to nothing, and real ones most of it.
@@ -97,6 +98,7 @@ class Optima:
         if not math.isfinite(result.value):
             return
         self.tried += 1
+        count("start(s)")
         found = self._describe(result)
         if not found.converged and self._leads(found, _PROMISING):
             found = self._describe(result := run(result.point, tolerance=rough, rounds=_MORE_ROUNDS))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -19,9 +19,12 @@ from atsm.ingest.rates.quotes import Quotes
 from atsm.numerics.arrays import Array, Indices
 from atsm.support.files import Record, plain
 from atsm.support.memory import recall
+from atsm.support.progress import tracked
 from atsm.support.wording import listed
 
 Curve = Callable[[Array], Array]
+# Fewer take well under a second.
+_MANY_DATES = 200
 
 _PLAIN = "log-linear"
 _SPLINES = ("cubic-zero", "log-cubic")
@@ -144,15 +147,6 @@ def _without_overlap(quotes: Quotes, warnings: list[str]) -> Quotes:
     return Quotes(quotes.dates, quotes.tenors, quotes.deposits, np.where(overlap, np.nan, quotes.rates))
 
 
-def _tracked(count: int, progress: bool) -> Iterable[int]:
-    if not progress or count < 200:
-        return range(count)
-    from rich.console import Console
-    from rich.progress import track
-
-    return track(range(count), "Bootstrapping", console=Console(stderr=True))
-
-
 def bootstrap(
     quotes: Quotes,
     maturities: Array,
@@ -179,7 +173,8 @@ def bootstrap(
     quoted = np.isin(maturities, quotes.tenors)
     yields = np.full((len(quotes.dates), len(maturities)), np.nan)
     failed = []
-    for t in _tracked(len(yields), progress):
+    at_once = progress and len(yields) >= _MANY_DATES
+    for t in tracked(range(len(yields)), "Bootstrapping", len(yields), "dates", at_once=at_once):
         if not (used := np.flatnonzero(~np.isnan(quotes.rates[t]))).size:
             continue
         tenors = quotes.tenors[used]

@@ -20,6 +20,7 @@ from atsm.studies.backtests._refits import FAILURES, Held, Refitter
 from atsm.studies.backtests.options import BacktestOptions
 from atsm.support.files import Record
 from atsm.support.memory import recall
+from atsm.support.progress import tracked
 
 Value = TypeVar("Value")
 REFIT_COLUMNS = ["model", "origin", "status", "searched", "loglik", "message", "notes"]
@@ -128,7 +129,7 @@ def walk_model(plan: Plan, name: str, model: Model, arguments: Record) -> tuple[
     laws = np.stack([plan.blank() for _ in carries])
     dt = None if arguments.get("dt") is None else float(arguments["dt"])
     every = options.refit_every or max(1, round(plan.dates_a_year(dt)))
-    for row, origin in enumerate(plan.origins):
+    for row, origin in enumerate(tracked(plan.origins, name, len(plan.origins), "origins")):
         about = {"model": name, "origin": plan.panel.dates[origin]}
         if row % every == 0 and origin in plan.scored_origins:
             search = options.search_every is not None and row // every % options.search_every == 0

@@ -11,8 +11,6 @@ from pathlib import Path
 from typing import Unpack
 
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 
 from atsm.data.dates import DateLike, parse_date
 from atsm.data.panel import YieldPanel
@@ -34,6 +32,7 @@ from atsm.support.csv import to_csv
 from atsm.support.files import PathLike, Record, write_text
 from atsm.support.limits import STARTS, whole
 from atsm.support.parallel import completed
+from atsm.support.progress import silenced, tracked
 
 _TROUBLES = {
     "failed": "estimations failed, and the last good parameters, if any, stayed in use",
@@ -164,12 +163,8 @@ def _walk(job: Job) -> Walked:
 
 def _run(jobs: list[Job], workers: int | None, progress: bool) -> list[Walked]:
     results = {}
-    with closing(completed(_walk, jobs, workers)) as outcomes:
-        for outcome in (
-            track(outcomes, "Backtesting", len(jobs), console=Console(stderr=True), transient=True)
-            if progress
-            else outcomes
-        ):
+    with silenced(not progress), closing(completed(_walk, jobs, workers)) as outcomes:
+        for outcome in tracked(outcomes, "Backtesting", len(jobs), "jobs"):
             if outcome.error is not None:
                 raise outcome.error
             results[outcome.position] = outcome.value
@@ -192,7 +187,7 @@ def backtest(
     combine: bool = False,
     blend: bool = False,
     workers: int | None = 1,
-    progress: bool = False,
+    progress: bool = True,
     **settings: Unpack[BacktestKeywords],
 ) -> Backtest:
     """Forecast out of sample, with only what was known at each origin.
@@ -210,7 +205,7 @@ def backtest(
             record justifies; see `atsm.forecast.blend`. The record starts `record_years` before the first
             target, if the panel has room.
         workers: Processes, each taking a model at a time; None for one a core.
-        progress: Show a bar on stderr.
+        progress: Show on stderr how far it has come, if it takes over a few seconds.
         **settings: `horizons`, `window`, `refit_every`, `search_every`, `carry`, `record_years`; see
             `BacktestOptions`.
 

@@ -24,6 +24,7 @@ from atsm.studies.monte_carlo.design import Design, DesignKeywords, Method, sett
 from atsm.studies.monte_carlo.study import LEVELS, Study
 from atsm.support.files import PathLike, Record, plain
 from atsm.support.parallel import Progress, completed, worker_count
+from atsm.support.progress import working
 
 
 def monte_carlo(
@@ -59,15 +60,17 @@ def run(
     with journal(folder, design) as (done, keep):
         jobs = [job for job in wanted if job not in done]
         outcomes = completed(partial(_replicate, design, methods), jobs, workers, address)
-        with closing(outcomes):
-            for count, (position, value, error) in enumerate(outcomes, len(wanted) - len(jobs) + 1):
+        shown = working("Monte Carlo", len(wanted), "fits", done=len(wanted) - len(jobs))
+        with closing(outcomes), shown as work:
+            for position, value, error in outcomes:
                 replication, name = job = jobs[position]
                 done[job] = {"replication": replication, "estimator": name, **(value or _failure(error))}
                 # A crash or a lost worker may not happen again, so the next run repeats that job.
                 if error is None:
                     keep(done[job])
+                work.done += 1
                 if progress:
-                    progress(count, len(wanted))
+                    progress(work.done, len(wanted))
         study = Study(design, [done[job] for job in wanted])
         if folder is not None:
             study.save(folder)
