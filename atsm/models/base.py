@@ -140,6 +140,8 @@ class Model:
     has_lower_bound: bool = False
     in_monthly_steps: bool = False
     filter: str = "iterated"
+    # True if its likelihood, with one error size, is known to have one optimum on ordinary panels.
+    has_one_peak: bool = False
     _name: str = ""
 
     @property

@@ -9,7 +9,7 @@ errors never see that.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -31,6 +31,9 @@ _FLAT = 1e-2
 _ESCAPES = (0.01, 0.1, 0.5, 2.0, 4.0, 8.0, 12.0, 16.0, 24.0, 32.0)
 # A climb is given up if it would end a point below its rival even at this many times its present pace.
 _HOPED_PACE = 3
+# A climb has joined a known peak if its next step promises less than the first, and that peak's value to
+# within the second. What is left of it could only confirm the peak.
+_LAST_STEP, _SAME_PEAK = 0.1, 0.005
 
 
 class Surface(Protocol):
@@ -46,9 +49,13 @@ class Surface(Protocol):
 
 @dataclass(frozen=True)
 class Result:
+    """A maximum is `sharp` if no direction within the bounds is flat. `joined` is a known peak's value."""
+
     point: Array
     value: float
     converged: bool
+    sharp: bool = False
+    joined: float | None = None
 
 
 def _iterations(size: int) -> int:
@@ -66,8 +73,9 @@ def definite(hessian: Array) -> Array:
 
 
 class _Climb:
-    def __init__(self, objective: Surface, point: Array) -> None:
-        self.objective, self.point = objective, point
+    def __init__(self, objective: Surface, point: Array, peaks: Sequence[float]) -> None:
+        self.objective, self.point, self.peaks = objective, point, peaks
+        self.joined: float | None = None
         self.value, self.gradient = objective.value_and_gradient(point)
 
     def line_search(self, step: Array, longest: float) -> bool:
@@ -107,7 +115,9 @@ class _Climb:
             )
             first = first if iteration else gain
             point, gradient = self.point, self.gradient
-            if not gain > tolerance or not self.line_search(step, longest):
+            if gain < _LAST_STEP:
+                self.joined = next((p for p in self.peaks if abs(self.value + gain - p) < _SAME_PEAK), None)
+            if self.joined is not None or not gain > tolerance or not self.line_search(step, longest):
                 break
             update_curvature(curvature, self.point - point, gradient - self.gradient)
         return first
@@ -133,6 +143,10 @@ class _Climb:
                 self.point, self.value, self.gradient = target, value, gradient
         return self.point is not start
 
+    def is_sharp(self, hessian: Array) -> bool:
+        free = (self.objective.lower < self.point) & (self.point < self.objective.upper)
+        return bool((np.linalg.eigvalsh(np.nan_to_num(hessian[np.ix_(free, free)])) < -_FLAT).all())
+
 
 def maximise(
     objective: Surface,
@@ -142,13 +156,15 @@ def maximise(
     rounds: int = 40,
     guide: Curvature | None = None,
     rival: float = -math.inf,
+    peaks: Sequence[float] = (),
 ) -> Result:
     """Climb from `start`. Each round begins with a fresh Hessian: the objective's own, or else `guide`'s.
 
-    A climb that is too slow to reach the value `rival` in its remaining rounds is given up.
+    A climb that is too slow to reach the value `rival` in its remaining rounds is given up. One that is about
+    to reach one of the values `peaks`, those of sharp maxima already known, stops there.
     """
     with np.errstate(all="ignore"):
-        climb = _Climb(objective, np.clip(start, objective.lower, objective.upper))
+        climb = _Climb(objective, np.clip(start, objective.lower, objective.upper), peaks)
         if not (math.isfinite(climb.value) and np.isfinite(climb.gradient).all()):
             return Result(climb.point, -math.inf, False)
         converged = not len(start)
@@ -156,11 +172,14 @@ def maximise(
             before = climb.value
             hessian = guide(climb.point) if guide else objective.hessian(climb.point, climb.gradient)
             promised = climb.quasi_newton(definite(hessian), tolerance, _iterations(len(start)))
+            if climb.joined is not None:
+                return Result(climb.point, climb.value, False, joined=climb.joined)
             gained = climb.value - before
             converged = gained < 1e-2 * ACCEPTED_GAIN or max(promised, gained) < ACCEPTED_GAIN
             if gained < 10 * tolerance:
                 if guide or not climb.escape(hessian, 100 * tolerance):
-                    break
+                    sharp = converged and not guide and climb.is_sharp(hessian)
+                    return Result(climb.point, climb.value, converged, sharp)
                 converged = converged and climb.value - before < ACCEPTED_GAIN
             elif climb.value + _HOPED_PACE * remaining * gained < rival - 1:
                 break

@@ -37,6 +37,7 @@ class Optimum:
     converged: bool
     outside: float
     starts: int = 1
+    sharp: bool = False
 
     @property
     def respects_domain(self) -> bool:
@@ -76,15 +77,21 @@ class Optima:
             -optimum.loglik,
         )
 
-    def climb(self, start: Params) -> None:
+    @property
+    def is_unanimous(self) -> bool:
+        """Whether every start has led to one sharp optimum."""
+        return len(self._found) == 1 and self._found[0].sharp
+
+    def climb(self, start: Params, starts: int = 1) -> None:
+        """`starts` is how many this one stands for."""
         with np.errstate(all="ignore"):
             try:
                 point = self.coordinates.point({**self.defaults, **start})
             except (ModelError, ZeroDivisionError):
                 return
-        self.climb_from(point)
+        self.climb_from(point, starts)
 
-    def climb_from(self, point: Array) -> None:
+    def climb_from(self, point: Array, starts: int = 1) -> None:
         """Optimise roughly, and finish the job only if the result may come first."""
         likelihood = self.likelihood
         run = partial(likelihood.maximise, self.objective, rival=-math.inf)
@@ -94,17 +101,19 @@ class Optima:
         best = self.ranked()[:1]
         settled = best and best[0].respects_domain
         rival = best[0].loglik if settled else self.floor
+        self.objective.peaks = [known.loglik for known in self._found if known.sharp]
         result = run(point, tolerance=rough, rounds=_ROUGH_ROUNDS + _FINE_ROUNDS * in_one_go, rival=rival)
+        self.objective.peaks = []
         if not math.isfinite(result.value):
             return
-        self.tried += 1
+        self.tried += starts
         count("start(s)")
         found = self._describe(result)
         if not found.converged and self._leads(found, _PROMISING):
             found = self._describe(result := run(result.point, tolerance=rough, rounds=_MORE_ROUNDS))
         if likelihood.tolerance < rough and self._leads(found, -SAME / 10):
             found = self._describe(run(result.point, tolerance=likelihood.tolerance, rounds=_FINE_ROUNDS))
-        self._add(found)
+        self._add(replace(found, starts=starts))
 
     def _leads(self, found: Optimum, bonus: float) -> bool:
         """Whether `found` would rank first with `bonus` added to its log-likelihood."""
@@ -117,11 +126,13 @@ class Optima:
             near = abs(known.loglik - found.loglik) < self.likelihood.resolution
             if near and known.respects_domain == found.respects_domain:
                 better = found.loglik > known.loglik + SAME / 10 or (found.converged and not known.converged)
-                self._found[i] = replace(found if better else known, starts=known.starts + 1)
+                self._found[i] = replace(found if better else known, starts=known.starts + found.starts)
                 return
         self._found.append(found)
 
     def _describe(self, result: Result) -> Optimum:
+        if result.joined is not None:
+            return next(known for known in self._found if known.loglik == result.joined)
         likelihood, point, value = self.likelihood, result.point, result.value
         params, own = self.coordinates.params(point), [p.name for p in likelihood.model.parameters]
         ordered = params | likelihood.model.normalise({name: params[name] for name in own})
@@ -135,4 +146,4 @@ class Optima:
             outside = outside_share(
                 likelihood, likelihood.factors(likelihood.system(likelihood.vector(params)))
             )
-        return Optimum(params, point, value, result.converged, outside)
+        return Optimum(params, point, value, result.converged, outside, sharp=result.sharp)

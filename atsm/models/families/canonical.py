@@ -52,6 +52,7 @@ class Canonical(BuiltIn):
         self.m, self.n, self.essential = m, n, essential and m < n
         self.name = f"a{m}_{n}" + "-essential" * self.essential
         self.description = f"Canonical A_{m}({n}), {'essentially' if self.essential else 'completely'} affine"
+        self.has_one_peak = m == 0
         self.parameters = [Parameter("delta_0", search=LEVEL)]
         for i in range(n):
             weight = replace(_WEIGHT, link=partial(self._times_size, i))

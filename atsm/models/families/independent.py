@@ -111,6 +111,8 @@ class Vasicek(Independent):
     Only the sum of the thetas is identified, so all but `theta_1` are fixed at zero.
     """
 
+    has_one_peak = True
+
     def __init__(self, n: int) -> None:
         super().__init__(n)
         self.name = f"vasicek{n}"
