@@ -192,6 +192,12 @@ class Model:
         """A starting point suited to the data: the best guess at `spread` 0, a wide random one at 1."""
         return {parameter.name: parameter.draw(rng, spread) for parameter in self.parameters}
 
+    def redraw(
+        self, params: Params, summary: PanelSummary, rng: np.random.Generator, spread: float
+    ) -> dict[str, float]:
+        """A start that keeps a part of the optimum `params`, and draws the rest."""
+        return self.draw(summary, rng, spread)
+
     def normalise(self, params: dict[str, float]) -> dict[str, float]:
         """The one point reported among those that differ only in the labels or signs of factors."""
         return params

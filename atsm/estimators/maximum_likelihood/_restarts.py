@@ -13,8 +13,8 @@ from atsm.likelihoods.kalman.likelihood import Kalman
 from atsm.models.base import Params
 from atsm.numerics.optimiser import definite
 
-# A random start, given how widely it is to be drawn: 1 is as a fresh start.
-Draw = Callable[[float], Params]
+# A random start, given how widely it is drawn (1 is as a fresh start), and any optimum to keep a part of.
+Draw = Callable[[float, Params | None], Params]
 
 # These trade time against missed optima. After a change, count the misses with `studies/optima.py`.
 
@@ -30,6 +30,8 @@ _LEAST_CURVATURE, _LONGEST_HOP = 10, 2.0
 _FAR = 1.5
 # A hop along a ridge follows the line from one of this many best optima, by these shares of the distance.
 _RIDGE_OPTIMA, _ALONG_RIDGE = 5, (-0.5, 1.5)
+# Optima within this many points count as one basin, and other basins are sought unless it has this share.
+_BASIN, _MOST = 2.0, 0.5
 # The optima of a floored filter that become starts.
 _LENT_BY_FLOORED = 3
 
@@ -47,9 +49,21 @@ def seek_domain(optima: Optima, draw: Draw) -> None:
     for optimum in (ranked[0], min(ranked[:10], key=lambda optimum: optimum.outside)):
         floored.climb_from(optimum.point)
     for _ in range(likelihood.n_factors):
-        floored.climb(draw(1.0))
+        floored.climb(draw(1.0, None))
     for optimum in floored.ranked()[:_LENT_BY_FLOORED]:
         optima.climb_from(optimum.point)
+
+
+def roam(optima: Optima, draw: Draw, patience: int) -> None:
+    """Look for a higher basin by starts that are partly or wholly new, unless most end in a sound one."""
+    failures = 0
+    while (ranked := optima.ranked()) and failures < patience and optima.likelihood.n_factors > 1:
+        best = ranked[0]
+        near = sum(optimum.starts for optimum in ranked if abs(optimum.loglik - best.loglik) < _BASIN)
+        if best.respects_domain and near >= _MOST * optima.tried:
+            break
+        optima.climb(draw(_FAR, None if failures % 3 == 2 else best.params))
+        failures = 0 if abs(optima.ranked()[0].loglik - best.loglik) > _BASIN else failures + 1
 
 
 def try_other_errors(optima: Optima) -> None:
@@ -77,7 +91,7 @@ def hop(optima: Optima, draw: Draw, rng: np.random.Generator, patience: int) -> 
             curvatures, axes = np.linalg.eigh(definite(hessian))
             root = axes / np.sqrt(np.abs(curvatures) + _LEAST_CURVATURE)
         if failures % 4 == 3:
-            optima.climb(draw(_FAR))
+            optima.climb(draw(_FAR, None))
         else:
             move = root @ rng.standard_normal(len(root)) * rng.choice(_HOPS)
             if failures % 4 == 1 and len(ranked) > 1:

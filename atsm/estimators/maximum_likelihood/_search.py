@@ -20,7 +20,7 @@ from atsm.data.panel import YieldPanel
 from atsm.data.surveys import Surveys
 from atsm.estimators.base import Fixed
 from atsm.estimators.maximum_likelihood._optima import Optima, Optimum
-from atsm.estimators.maximum_likelihood._restarts import hop, seek_domain, try_other_errors
+from atsm.estimators.maximum_likelihood._restarts import hop, roam, seek_domain, try_other_errors
 from atsm.estimators.maximum_likelihood._thinning import thinned
 from atsm.exceptions import ModelError
 from atsm.likelihoods.base import SAME, Likelihood
@@ -125,9 +125,11 @@ class GlobalSearch:
         self._borrow(optima, fixed, self._from_models(likelihood, fixed, rng, fewer=True))
         draw = partial(self.draw, likelihood, rng)
         seek_domain(optima, draw)
-        try_other_errors(optima)
         patience = _PATIENCE_PER_START * self.starts if self.starts else _PATIENCE * likelihood.n_factors
-        if hop(optima, draw, rng, patience if thorough and not self._thinned else patience // _HASTE):
+        patience //= 1 if thorough and not self._thinned else _HASTE
+        roam(optima, draw, patience // 2)
+        try_other_errors(optima)
+        if hop(optima, draw, rng, patience):
             try_other_errors(optima)
         return optima
 
@@ -157,7 +159,10 @@ class GlobalSearch:
             if not optima.ranked() or optima.ranked()[0].loglik < inner.loglik - SAME:
                 optima.climb(inner.same)
 
-    def draw(self, likelihood: Likelihood, rng: np.random.Generator, spread: float) -> dict[str, float]:
+    def draw(
+        self, likelihood: Likelihood, rng: np.random.Generator, spread: float, near: Params | None = None
+    ) -> dict[str, float]:
+        """A start, which keeps a part of the optimum `near` if its family has a way to."""
         size = (
             self.summary.deviation
             * _FIRST_ERRORS
@@ -165,7 +170,13 @@ class GlobalSearch:
             * math.exp(spread * rng.normal(-0.5, 0.5))
         )
         sizes = size * np.exp(0.5 * spread * rng.standard_normal(len(likelihood.errors.labels)))
-        return likelihood.model.draw(self.summary, rng, spread) | likelihood.errors.matching(sizes)
+        model = likelihood.model
+        own = (
+            model.redraw({p.name: near[p.name] for p in model.parameters}, self.summary, rng, spread)
+            if near
+            else model.draw(self.summary, rng, spread)
+        )
+        return own | likelihood.errors.matching(sizes)
 
     def _fresh(self, optima: Optima, guess: Params, rng: np.random.Generator) -> Iterator[Params]:
         likelihood = optima.likelihood

@@ -22,7 +22,15 @@ from scipy.linalg import block_diag
 from atsm.models.affine import AffineModel
 from atsm.models.base import BuiltIn, Model, Parameter, Params, Search
 from atsm.models.families.correlated import CorrelatedVasicek
-from atsm.models.families.independent import CIR, FASTEST, LEVEL, MEAN_REVERSION, Vasicek, new_mean_reversion
+from atsm.models.families.independent import (
+    CIR,
+    FASTEST,
+    LEVEL,
+    MEAN_REVERSION,
+    Vasicek,
+    new_mean_reversion,
+    spread_mean_reversions,
+)
 from atsm.models.families.nelson_siegel import NelsonSiegel
 from atsm.models.summary import PanelSummary
 from atsm.numerics.arrays import Array, Indices
@@ -40,6 +48,10 @@ _BETA = Search(0.0, 1e6, knee=0.1)
 _USUAL_MEAN = 5.0
 # An added factor starts around that size, with at most the volatility of yields.
 _ADDED_MEANS, _ADDED_VOLATILITIES = (1, 10), (0.1, 1)
+# Starting mean reversions spread less than other values, which keeps the slow, middling and fast apart.
+_RATE_SPREAD = 0.7
+# In this share of the wide starts, a square-root factor lowers the short rate.
+_TURNED_SHARE = 0.5
 
 
 def _entry(matrix: str, i: int, j: int) -> str:
@@ -163,12 +175,21 @@ class Canonical(BuiltIn):
         return self._read(model.rotated(np.where((np.arange(n) >= m) & (model.delta < 0), -1.0, 1.0)))
 
     def draw(self, summary: PanelSummary, rng: np.random.Generator, spread: float) -> dict[str, float]:
-        blocks = [kind(size) for kind, size in ((CIR, self.m), (Vasicek, self.n - self.m)) if size]
+        """Any factor, slow or fast, may be a square-root one: each choice has its own optimum."""
+        rates = spread_mean_reversions(self.n, rng, _RATE_SPREAD * spread)
+        parts = np.split(rng.permutation(rates) if spread else rates, [self.m])
+        blocks = [
+            (kind(len(part)), part) for kind, part in zip((CIR, Vasicek), parts, strict=True) if len(part)
+        ]
         share = replace(summary, short=summary.short / len(blocks), long=summary.long / len(blocks))
-        drawn = [_unit_shocks(block.build(block.draw(share, rng, spread))) for block in blocks]
+        drawn = [_unit_shocks(b.build(b.draw_at(part, share, rng, min(spread, 1.0)))) for b, part in blocks]
         params = self._read(_joined(*drawn))
         for i, j in product(range(self.m, self.n), range(self.m)):
             params[_entry("beta", i, j)] = spread * rng.exponential(1 / _USUAL_MEAN)
+        for i in range(1, self.m + 1):
+            if spread > 1 and rng.random() < _TURNED_SHARE:
+                params["delta_0"] += 2 * params[f"delta_{i}"] * params[f"theta_{i}"]
+                params[f"delta_{i}"] *= -1
         return params
 
     def divisors(self) -> dict[str, str]:

@@ -40,6 +40,9 @@ _IDLE = (10, 0, 0, 0)
 _VOLATILITY_SPREAD = 0.5
 # A steep curve must not make a square-root start explosive, and the margin keeps it well stationary.
 _LARGEST_PRICE, _REVERSION_MARGIN = 0.2, 0.1
+# A huge volatility with a negative risk-neutral mean reversion gives a square-root factor's loadings a hump.
+# Many best fits to real curves have one, and no ordinary start leads there, so some of the wide starts do.
+_HUMPED_SHARE, _HUMPED_VOLATILITIES, _HUMPED_REVERSIONS = 0.5, (0.2, 1.2), (-0.7, 0.5)
 _FIELDS = ("kappa", "theta", "sigma", "lambda")
 
 
@@ -83,9 +86,25 @@ class Independent(BuiltIn):
         }
 
     def draw(self, summary: PanelSummary, rng: np.random.Generator, spread: float) -> dict[str, float]:
+        return self.draw_at(spread_mean_reversions(self.n, rng, spread), summary, rng, spread)
+
+    def draw_at(
+        self, rates: Array, summary: PanelSummary, rng: np.random.Generator, spread: float
+    ) -> dict[str, float]:
+        """A start with these mean reversions."""
         shares = np.exp(spread * rng.standard_normal(self.n))
-        pairs = zip(spread_mean_reversions(self.n, rng, spread), shares / shares.sum(), strict=True)
+        pairs = zip(rates, shares / shares.sum(), strict=True)
         return self.normalise(self._named([self._draw_factor(*pair, summary, rng, spread) for pair in pairs]))
+
+    def redraw(
+        self, params: Params, summary: PanelSummary, rng: np.random.Generator, spread: float
+    ) -> dict[str, float]:
+        """One factor is drawn anew."""
+        factors = np.transpose(self._columns(params))
+        factors[rng.integers(self.n)] = self._draw_factor(
+            new_mean_reversion(rng), 1 / self.n, summary, rng, spread
+        )
+        return self.normalise(dict(params) | self._named(factors))
 
     def normalise(self, params: dict[str, float]) -> dict[str, float]:
         factors = np.transpose(self._columns(params))
@@ -179,6 +198,9 @@ class CIR(Independent):
         self, kappa: float, share: float, summary: PanelSummary, rng: np.random.Generator, spread: float
     ) -> tuple[float, float, float, float]:
         theta = share * max(summary.short, LOWEST_LEVEL)
+        if spread > 1 and rng.random() < _HUMPED_SHARE:
+            sigma = math.exp(rng.uniform(*np.log(_HUMPED_VOLATILITIES)))
+            return _REVERSION_MARGIN, theta, sigma, rng.uniform(*_HUMPED_REVERSIONS) - _REVERSION_MARGIN
         sigma = (
             summary.volatility
             / math.sqrt(theta)
