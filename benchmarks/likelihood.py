@@ -38,7 +38,7 @@ _OPTIMISERS: dict[str, dict[str, object]] = {
     "BFGS by forward differences": {"method": "bfgs", "optim_complex_step": False, "optim_score": "approx"},
 }
 # Two fits give the same answer if their log-likelihoods are this close.
-_SAME_OPTIMUM = 0.01
+SAME_OPTIMUM = 0.01
 LIKELIHOOD, GRADIENT, CIR_GRADIENT = "Likelihood", "Likelihood and gradient", "CIR likelihood and gradient"
 DEFAULT_FIT, ONE_CLIMB = "Default fit, all starts", "One climb from the same start"
 
@@ -137,15 +137,15 @@ def _fits(panel: atsm.YieldPanel, models: Mapping[str, peers.Statsmodels]) -> li
     default = partial(atsm.fit, panel, "vasicek3")
     climb = partial(default, start=start, starts=0)
     best = default().loglik
-    if abs(climb().loglik - best) > _SAME_OPTIMUM:
+    if abs(climb().loglik - best) > SAME_OPTIMUM:
         raise SystemExit(f"One climb reached {climb().loglik}, and the default fit {best}.")
     point, arrived = [start[name] for name in peers.NAMES], {}
     for (method, model), (optimiser, settings) in product(models.items(), _OPTIMISERS.items()):
         theirs = partial(model.fit, point, maxiter=2000, disp=False, return_params=True, **settings)
         reached = model.loglike(theirs())
-        if reached > best + _SAME_OPTIMUM:
+        if reached > best + SAME_OPTIMUM:
             raise SystemExit(f"statsmodels reached {reached}, above our {best}.")
-        if reached > best - _SAME_OPTIMUM:
+        if reached > best - SAME_OPTIMUM:
             arrived[f"{method}, {optimiser}"] = theirs
     if not arrived:
         raise SystemExit(f"No optimiser of statsmodels reaches our {best}.")
@@ -153,6 +153,6 @@ def _fits(panel: atsm.YieldPanel, models: Mapping[str, peers.Statsmodels]) -> li
     times = race({"default": default, "climb": climb, "theirs": arrived[setting]}, rounds=8, seconds=0.1)
     peer = f"statsmodels fit, one climb ({setting})"
     return [
-        Row(DEFAULT_FIT, peer, times["default"], times["theirs"]),
+        Row(DEFAULT_FIT, peer, times["default"], times["theirs"], 10, 30),
         Row(ONE_CLIMB, peer, times["climb"], times["theirs"], 25, 100),
     ]

@@ -1,11 +1,10 @@
 """Is the default fit as good as the best of many random starts?
 
-    python -m studies.optima DATA_FOLDER [--starts 200] [--seeds 3] [--keep FOLDER] [--workers N]
+    python -m studies.optima DATA_FOLDER [--starts 50] [--seeds 3] [--keep FOLDER] [--workers N]
 
-For Vasicek and CIR models with 1 to 3 factors, and common and per-maturity errors, on each real
-zero-yield panel. Both sides are ranked alike. The default fit has seed 0; other seeds show how much
-is luck. `--keep` stores what the random starts reached, so that a change to the default search can
-be judged without repeating them.
+For models of every family on each real panel. The best optimum is that of the random starts and of all
+seeds' default fits, ranked alike. `--keep` stores what the random starts reached, so that a change to the
+default search can be judged without repeating them.
 """
 
 import argparse
@@ -28,8 +27,15 @@ from atsm.support.files import read_json, to_json, write_text
 from atsm.support.parallel import completed
 from studies.panels import zero_panels
 
-MODELS = [f"{family}{n}" for family in ("vasicek", "cir") for n in (1, 2, 3)]
-# A default fit this close to the best random start is as good.
+INDEPENDENT = [f"{family}{n}" for family in ("vasicek", "cir") for n in (1, 2, 3)]
+MODELS = {
+    "common": [
+        *INDEPENDENT, "vasicek2-correlated", "vasicek3-correlated", "afns", "afns-correlated",
+        "a0_3-essential", "a1_2", "a1_3", "a2_3", "shadow-afns", "shadow-vasicek3",
+    ],
+    "per-maturity": [*INDEPENDENT, "afns"],
+}  # fmt: skip
+# A default fit this close to the best is as good. Under a lower bound, it is the likelihood's own resolution.
 CLOSE = 0.05
 
 
@@ -53,34 +59,46 @@ def compare(given: argparse.Namespace, case: tuple[tuple[str, YieldPanel], str, 
         reached = random_starts(panel, model, errors, given.starts)
         if path:
             write_text(path, to_json(reached))
-    choice, began, logliks, shortfalls = check(model, errors=errors), time.process_time(), [], []
-    for seed in range(given.seeds):
-        default = GlobalSearch(panel, KalmanOptions(), seed).run(choice.model, choice.errors, {})
-        fit = default.ranked()[0]
-        rivals = (replace(fit, loglik=loglik, outside=float(not inside)) for loglik, inside in reached)
-        best = min(rivals, key=default.rank)
-        as_good = default.rank(replace(fit, loglik=fit.loglik + CLOSE)) <= default.rank(best)
-        logliks += [f"{o.loglik:.2f}" + "*" * (not o.respects_domain) for o in (fit, best)]
-        shortfalls.append("" if as_good else f"{best.loglik - fit.loglik:.2f}")
-    seconds = (time.process_time() - began) / given.seeds
-    return [name, model, errors, *logliks[:2], f"{seconds:.1f}", *shortfalls]
+    choice, began = check(model, errors=errors), time.process_time()
+    searches = [
+        GlobalSearch(panel, KalmanOptions(), seed).run(choice.model, choice.errors, {})
+        for seed in range(given.seeds)
+    ]
+    seconds, fits = (time.process_time() - began) / given.seeds, [search.ranked()[0] for search in searches]
+    rank, close = searches[0].rank, max(CLOSE, searches[0].likelihood.resolution)
+    randomly = min((replace(fits[0], loglik=x, outside=float(not inside)) for x, inside in reached), key=rank)
+    best = min(randomly, *fits, key=rank)
+    shortfalls = [
+        ""
+        if rank(replace(fit, loglik=fit.loglik + close)) <= rank(best)
+        else f"{best.loglik - fit.loglik:.2f}"
+        for fit in fits
+    ]
+    logliks = [f"{o.loglik:.2f}" + "*" * (not o.respects_domain) for o in (best, randomly)]
+    return [name, model, errors, *logliks, f"{seconds:.1f}", *shortfalls]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--starts", type=int, default=200)
+    parser.add_argument("--starts", type=int, default=50)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--keep", type=Path)
-    parser.add_argument("--models", nargs="+", default=MODELS)
+    parser.add_argument("--models", nargs="+", help="Only these.")
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
     if given.keep:
         given.keep.mkdir(parents=True, exist_ok=True)
-    header = ["Panel", "Model", "Errors", "Default", "Random starts", "Seconds"]
+    header = ["Panel", "Model", "Errors", "Best", "Random starts", "Seconds"]
     header += [f"Shortfall, seed {seed}" for seed in range(given.seeds)]
     print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
-    cases = product(zero_panels(given.data).items(), ("common", "per-maturity"), given.models)
+    panels = zero_panels(given.data).items()
+    cases = [
+        (panel, errors, model)
+        for errors, models in MODELS.items()
+        for model, panel in product(models, panels)
+        if model in (given.models or models)
+    ]
     for _, row, error in completed(partial(compare, given), cases, given.workers):
         if error:
             raise error

@@ -30,11 +30,15 @@ def mcculloch_kwon() -> atsm.YieldPanel:
 
 
 def zero_panels(folder: Path) -> dict[str, atsm.YieldPanel]:
-    """Published zero yields, with all their maturities. The ECB's daily curves are taken weekly."""
+    """Published zero yields with all their maturities, the Fed's curve at eight, and bootstrapped swaps."""
+    eight = ["3m", "6m", "1y", "2y", "3y", "5y", "7y", "10y"]
     return {
         "Fama-Bliss": atsm.read_panel(folder / "fama-bliss/monthly-1964-1997.csv"),
         "McCulloch-Kwon": mcculloch_kwon(),
         "Diebold-Li": atsm.read_panel(folder / "fama-bliss/FBFitted.txt"),
         "Canada": atsm.read_panel(folder / "canada/zero-month-end.csv"),
-        "ECB": atsm.read_panel(folder / "euro/ecb_data.csv", sample="wednesday"),
+        "ECB weeks": atsm.read_panel(folder / "euro/ecb_data.csv", sample="wednesday"),
+        "ECB months": atsm.read_panel(folder / "euro/ecb-aaa-month-end.csv"),
+        "Fed": atsm.read_panel(folder / "fed/gsw-params-month-end.csv", maturities=eight),
+        "USD swaps": usd_swaps(folder),
     }

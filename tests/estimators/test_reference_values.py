@@ -28,12 +28,20 @@ def test_one_factor_on_fama_bliss(fama_bliss, end, model, expected, loglik):
     assert fit.converged and fit.on_boundary == ("h_6m",)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_cir2_finds_duan_and_simonatos_optimum_and_names_the_spurious_one(fama_bliss, seed):
-    fit = atsm.fit(fama_bliss, "cir2", errors="per-maturity", seed=seed)
+# Near an optimum where a factor goes negative. About two seeds in three come upon it by themselves.
+SPURIOUS = {
+    "kappa_1": 0.014, "theta_1": 0.027, "sigma_1": 0.27, "lambda_1": -1.7,
+    "kappa_2": 0.91, "theta_2": 0.069, "sigma_2": 0.077, "lambda_2": -0.58,
+    "h_3m": 0.0025, "h_6m": 1e-8, "h_1y": 0.0022, "h_5y": 0.00056,
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(("seed", "start"), [(0, None), (1, None), (0, SPURIOUS)])
+def test_cir2_finds_duan_and_simonatos_optimum_and_names_the_spurious_one(fama_bliss, seed, start):
+    fit = atsm.fit(fama_bliss, "cir2", errors="per-maturity", seed=seed, start=start)
     assert fit.loglik == pytest.approx(7105.97, abs=0.01)
     assert (np.abs(factor(fit, 2) - (1.134, 0.0306, 0.127, -0.298)) <= [1e-3, 1e-4, 1e-3, 1e-3]).all()
-    assert any("was passed over" in warning for warning in fit.warnings)
+    assert start is None or any("was passed over" in text for text in fit.warnings)
 
 
 @pytest.mark.parametrize(("model", "loglik"), [("vasicek1", 3082.029), ("cir1", 3096.838)])
