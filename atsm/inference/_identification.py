@@ -55,7 +55,9 @@ def idle_factors(around: Neighbourhood, inverse: Inverse, states: Array) -> list
         # Parameters can rescale a factor, so here it is the average curve that stays put.
         shift = np.linalg.lstsq(loadings, curve - tangent.mean(position[1:]))[0]
         cov = np.tensordot(position + np.append(0.0, shift), covs, 1)
-        return np.append(own, np.linalg.eigvalsh(loadings @ cov @ loadings.T)[-len(cov) :])
+        # With loadings = Q R, the yields' variance has the eigenvalues of this small matrix, and zeros.
+        root = np.linalg.qr(loadings).R
+        return np.append(own, np.linalg.eigvalsh(root @ cov @ root.T))
 
     n, size = around.likelihood.n_factors, variances(around.system)
     with np.errstate(divide="ignore", invalid="ignore"):

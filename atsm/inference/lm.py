@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from atsm.data.panel import YieldPanel
 from atsm.estimators.estimate import Estimate
 from atsm.inference._identification import ZERO_OF_SQUARES, Inverse
 from atsm.inference.neighbourhood import neighbourhood
 from atsm.inference.statistics import Test, chi_square, score_statistic
+from atsm.likelihoods.base import Likelihood
 from atsm.likelihoods.system import System
 from atsm.measurement.base import Linear
 from atsm.numerics.arrays import Array
+
+# Beyond this many maturities the degrees of freedom rival the dates, and neighbours tell little that is new.
+_MOST_MATURITIES, _SUBSET = 40, 16
+# A maturity of the subset needs this share of the most dates that any has, to tell its loadings apart.
+_LEAST_COVERAGE = 0.25
 
 
 def lm_test(fit: Estimate) -> Test | None:
@@ -30,18 +38,25 @@ def lm_test(fit: Estimate) -> Test | None:
 
     All three have `df` degrees of freedom: N (n + 1) - n (n + 1) / 2 - 2 n for N maturities and n factors,
     or as many as are left where the model's own parameters can mimic some of these departures.
+    Of more than 40 maturities, only the yields at up to 16 are used, and `maturities` names them.
     None if the estimator is not `kalman`, nothing is left to test, or the dates are too few.
     """
     if fit.evidence is None:
         return None
     around = neighbourhood(fit)
     kalman, system = around.likelihood, around.system
-    maturities, n = len(fit.panel.labels), kalman.n_factors
+    columns = _tested(fit.panel)
+    maturities, n = len(columns), kalman.n_factors
     count = maturities * (n + 1) - n * (n + 1) // 2 - 2 * n
     if not around.likelihood.has_information or count <= 0:
         return None
     steps = 1e-5 * np.append(0.1, np.maximum(np.abs(system.measurement.loadings).max(axis=0), 1e-6))
-    entries = _candidates(maturities, n)
+    entries, subset = (
+        [(columns[i], j) for i, j in _candidates(maturities, n)],
+        maturities < len(fit.panel.labels),
+    )
+    if subset:
+        kalman = _seeing(kalman, fit, columns)
     departures = [partial(_departure, system, entry, steps[entry[1]]) for entry in entries]
     scores, matrix = kalman.information(system, [*around.directions, *departures])
     efficient = scores @ _new_directions(matrix, len(around.free), count)
@@ -50,12 +65,32 @@ def lm_test(fit: Estimate) -> Test | None:
     robust, df = score_statistic(efficient)
     # In these directions the information matrix is the identity.
     classical = float((efficient.sum(axis=0) ** 2).sum())
-    return chi_square(min(robust, classical), df) | {
+    test = chi_square(min(robust, classical), df) | {
         "robust": robust,
         "classical": classical,
         "robust_p_value": chi_square(robust, df)["p_value"],
         "classical_p_value": chi_square(classical, df)["p_value"],
     }
+    return test | {"maturities": [fit.panel.labels[i] for i in columns]} if subset else test
+
+
+def _tested(panel: YieldPanel) -> list[int]:
+    """All columns, or of a wide panel a few, spread evenly over the square root of the maturity."""
+    if len(panel.labels) <= _MOST_MATURITIES:
+        return list(range(len(panel.labels)))
+    counts = np.isfinite(panel.yields).sum(axis=0)
+    usable = np.flatnonzero(counts >= _LEAST_COVERAGE * counts.max())
+    roots = np.sqrt(panel.maturities[usable])
+    nearest = np.abs(roots[:, None] - np.linspace(roots[0], roots[-1], _SUBSET)).argmin(axis=0)
+    return np.unique(usable[nearest]).tolist()
+
+
+def _seeing(likelihood: Likelihood, fit: Estimate, columns: list[int]) -> Likelihood:
+    """With the other yields missing. The estimates are not its maximum, which the test allows for."""
+    yields = np.full_like(fit.panel.yields, np.nan)
+    yields[:, columns] = fit.panel.yields[:, columns]
+    panel = replace(fit.panel, yields=yields)
+    return type(likelihood)(panel, likelihood.model, type(likelihood.errors), likelihood.options, fit.surveys)
 
 
 def _candidates(maturities: int, n: int) -> list[tuple[int, int]]:

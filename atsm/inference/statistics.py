@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import NotRequired, TypedDict
 
 import numpy as np
-from scipy.special import chdtrc
 
 from atsm.numerics.arrays import Array
 
@@ -24,6 +24,7 @@ class Test(TypedDict):
     kurtosis: NotRequired[float]
     split: NotRequired[str]
     maturity: NotRequired[str]
+    maturities: NotRequired[list[str]]
     by_maturity: NotRequired[dict[str, Test]]
     restricted: NotRequired[str]
     general: NotRequired[str]
@@ -31,7 +32,19 @@ class Test(TypedDict):
 
 
 def chi_square(statistic: float, df: int) -> Test:
-    return {"statistic": float(statistic), "df": int(df), "p_value": float(chdtrc(df, max(statistic, 0.0)))}
+    return {"statistic": float(statistic), "df": int(df), "p_value": _upper_tail(statistic, int(df))}
+
+
+def _upper_tail(statistic: float, df: int) -> float:
+    """Abramowitz and Stegun's finite sums, 26.4.4 and 26.4.5. Importing SciPy's would outlast the summary."""
+    half = statistic / 2
+    if df < 1 or math.isnan(half):
+        return math.nan
+    if not 0 < half < math.inf:
+        return float(half <= 0)
+    powers = (df / 2 - k for k in range(1, df // 2 + 1))
+    terms = (math.exp(power * math.log(half) - half - math.lgamma(power + 1)) for power in powers)
+    return min(1.0, math.fsum(terms) + df % 2 * math.erfc(math.sqrt(half)))
 
 
 def score_statistic(scores: Array) -> tuple[float, int]:

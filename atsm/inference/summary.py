@@ -286,7 +286,9 @@ def _diagnostic_tables(fit: Estimate, checks: Record) -> Iterator[tuple[str, Tab
     tests = {label: checks[key] for key, label in _TESTS.items() if checks.get(key)}
     note = (
         "Tests of the standardised innovations show the worst maturity, with a p-value that allows for that."
-    )
+    ) * bool(checks["normality"])
+    if lm and "maturities" in lm:
+        note += f" The LM tests use only the yields at {' '.join(lm['maturities'])}."
     yield (
         "tests",
         Table(
@@ -310,7 +312,7 @@ def _diagnostic_tables(fit: Estimate, checks: Record) -> Iterator[tuple[str, Tab
                 ]
                 for label, x in tests.items()
             ],
-            note if checks["normality"] else "",
+            note.strip(),
         ),
     )
     yield (

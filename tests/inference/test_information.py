@@ -1,5 +1,6 @@
 """Scores, information and the LM statistic against Duan and Simonato's formulas, written out in full."""
 
+import dataclasses
 import tracemalloc
 
 import numpy as np
@@ -143,3 +144,16 @@ def test_memory_does_not_grow_with_maturities_squared_for_each_date():
     tracemalloc.stop()
     assert test["df"] == 57
     assert peak < 0.05 * (2000 * 30**2 * 65 * 8)
+
+
+def test_a_wide_panel_is_tested_on_the_maturities_that_it_names():
+    data = panel(dates=120, maturities=np.arange(1, 61) / 6)
+    yields = data.yields.copy()
+    yields[:100, -5:] = yields[:40, -20:] = np.nan
+    fit = atsm.fit(dataclasses.replace(data, yields=yields), "vasicek1", start=fitted(), starts=0)
+    test = lm_test(fit)
+    labels = test.pop("maturities")
+    assert len(labels) == 16 and (labels[0], labels[-1]) == ("2m", "110m")
+    narrow = atsm.fit(fit.panel.select(maturities=labels), "vasicek1", at=fit.params)
+    assert test == pytest.approx(lm_test(narrow), rel=1e-5)
+    assert "The LM tests use only the yields at 2m " in fit.summary().tables["tests"].note

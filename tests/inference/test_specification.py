@@ -4,12 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.stats import chi2
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.stattools import acf
 
 import atsm
 from atsm.inference import diagnose, innovations, lm_test, stability_test
-from atsm.inference.statistics import ljung_box
+from atsm.inference.statistics import chi_square, ljung_box
 from tests.fits import TRUTH, fitted, panel, quick
 from tests.plain import generic_point
 
@@ -145,3 +146,10 @@ def test_feller_condition_and_negative_factors():
         0.3 < checks["outside_domain"] <= factor["negative_share"] == (fit.filtered_states["x_1"] < 0).mean()
     )
     assert diagnose(fitted())["square_root_factors"] == {}
+
+
+@pytest.mark.parametrize("df", [0, 1, 2, 3, 10, 37, 1428])
+def test_p_values_are_scipys(df):
+    for statistic in (-1e-9, 1e-12, 0.3, df, 1.2 * df + 3, 2 * df + 900, np.inf, np.nan):
+        expected = chi2.sf(statistic, df)
+        assert chi_square(statistic, df)["p_value"] == pytest.approx(expected, rel=1e-10, abs=0, nan_ok=True)

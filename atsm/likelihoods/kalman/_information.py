@@ -5,8 +5,7 @@ With the yields' forecast mu = c + Z a and its variance Omega = Z P Z' + H, a da
     dmu' Omega^-1 dmu + tr(Omega^-1 dOmega Omega^-1 dOmega) / 2.
 
 Written out, that takes dates x maturities^2 numbers for each parameter. So the yields are first
-rotated into a "head", as long as there are factors, and a "tail" of contrasts that load on no factor.
-The tail's variance is the identity on every date, and its terms need only sums over the dates.
+split into a short head and a tail (`_split.py`), whose information needs only sums over the dates.
 """
 
 from __future__ import annotations
@@ -16,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atsm.likelihoods.kalman.filter import KalmanFilter, gap_patterns
+from atsm.likelihoods.kalman._split import DenseSplit, DiagonalSplit, Split, gram
+from atsm.likelihoods.kalman.filter import KalmanFilter
 from atsm.likelihoods.system import Direction, System
 from atsm.numerics.arrays import Array, Indices
 
@@ -37,27 +37,31 @@ def information(kalman: KalmanFilter, system: System, directions: Sequence[Direc
     prediction, yields = kalman.predict(system), kalman.yields
     slopes = _slopes(kalman, system, directions)
     scores, total = np.zeros((len(yields), len(directions))), np.zeros((len(directions),) * 2)
-    noise = system.noise if system.noise.ndim == 2 else np.diag(system.noise)
-    for columns, dates in _patterns(yields):
-        pricing, both = system.measurement.matrix[columns], np.ix_(columns, columns)
-        typical = prediction.cov[dates].mean(axis=0)
-        rotation = _rotation(pricing[:, 1:], typical, noise[both])
-        if system.noise.ndim == 2:
-            d_noise = rotation @ slopes.noise[:, columns][:, :, columns] @ rotation.T
-        else:
-            d_noise = (rotation * slopes.noise[:, None, columns]) @ rotation.T
-        rotated, d_pricing = rotation @ pricing, rotation @ slopes.pricing[:, columns]
-        width = max(len(directions) * system.mean.shape[2] ** 2, len(columns) ** 2)
-        for rows in np.array_split(dates, -(-len(dates) * width // _CHUNK)):
-            scores[rows], part = _terms(
-                yields[np.ix_(rows, columns)] @ rotation.T,
-                prediction.mean[rows],
-                prediction.cov[rows],
-                typical,
-                rotated,
-                _Slopes(d_pricing, d_noise, slopes.path[:, rows]),
+    pricing, (n_yields, n) = system.measurement.matrix, system.measurement.loadings.shape
+    width = max(len(directions) * n**2, system.noise.size, n_yields * (1 + 2 * n))
+    for split, dates in _splits(kalman, system):
+        across = split.across(slopes.noise)
+        head = _Slopes(split.W @ slopes.pricing, split.W @ across, slopes.path)
+        # The tail's dmu is linear in these columns, and so is dOmega between tail and head.
+        moves = np.concatenate([slopes.pricing, across], axis=2)
+        (traces, products), moments = split.traces(slopes.noise), np.zeros((1 + 2 * n,) * 2)
+        for rows in np.array_split(dates, min(len(dates), -(-len(dates) * width // _CHUNK))):
+            mean, cov = prediction.mean[rows], prediction.cov[rows]
+            innovations = np.nan_to_num(yields[rows] - pricing[:, 0] - mean @ pricing[:, 1:].T)
+            part = _head(
+                innovations @ split.W.T,
+                mean,
+                cov,
+                split.W @ pricing[:, 1:],
+                split.noise,
+                head._replace(path=head.path[:, rows]),
             )
-            total += part
+            tail = split.weigh(innovations.T).T
+            scores[rows] = part.scores + gram(tail[:, :, None] * part.weights[:, None], moves)
+            scores[rows] += 0.5 * (split.squares(slopes.noise, tail) - traces)
+            total += part.information
+            moments += part.moments
+        total += gram(split.weigh(moves) @ moments, moves) + 0.5 * len(dates) * products
     return scores, 0.5 * (total + total.T)
 
 
@@ -83,44 +87,35 @@ def _slopes(kalman: KalmanFilter, system: System, directions: Sequence[Direction
     )
 
 
-def _patterns(yields: Array) -> Iterator[tuple[Indices, Indices]]:
-    """For each pattern of gaps: the columns that are present, and its dates."""
-    present, pattern = gap_patterns(yields)
+def _splits(kalman: KalmanFilter, system: System) -> Iterator[tuple[Split, Indices]]:
+    """For each pattern of gaps: its head and tail, and its dates."""
+    (_, _, design, *found), pattern = kalman.run(system)[0], kalman.calendar[:, 0]
     groups = np.split(np.argsort(pattern, kind="stable"), np.cumsum(np.bincount(pattern))[:-1])
-    for seen, dates in zip(present, groups, strict=True):
-        if seen.any():
-            yield np.flatnonzero(seen), dates
+    for g, dates in enumerate(groups):
+        if system.noise.ndim == 1:
+            others, anchors, C = (part[g] for part in found[2:])
+            yield DiagonalSplit(system.noise, others, anchors, C, design[g, 1]), dates
+        else:
+            present, W, whiten, _ = found[0][g]
+            yield DenseSplit(len(system.noise), present, W, whiten, design[g, 1]), dates
 
 
-def _rotation(loadings: Array, cov: Array, noise: Array) -> Array:
-    """Makes Z P Z' + H the identity, and Z zero below its head. It never inverts H, which may be singular."""
-    root = np.linalg.cholesky(loadings @ cov @ loadings.T + noise)
-    whiten = np.linalg.inv(root)
-    return np.linalg.qr(whiten @ loadings, mode="complete")[0].T @ whiten
+class _Head(NamedTuple):
+    """The head's own terms on some dates. The tail's scores need `weights`, and its information `moments`."""
+
+    scores: Array
+    information: Array
+    weights: Array
+    moments: Array
 
 
-def _gram(rows: Array, weights: Array | None = None) -> Array:
-    """Inner products of the matrices `rows[i]`, with `weights` between their columns."""
-    weighted = rows if weights is None else rows @ weights
-    return weighted.reshape(len(rows), -1) @ rows.reshape(len(rows), -1).T
-
-
-def _bilinear(left: Array, matrices: Array, right: Array) -> Array:
-    """left[t]' matrices[i] right[t], as (dates, directions)."""
-    products = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
-    return products @ matrices.reshape(len(matrices), -1).T
-
-
-def _terms(
-    yields: Array, mean: Array, cov: Array, typical: Array, pricing: Array, slopes: _Slopes
-) -> tuple[Array, Array]:
-    """Scores and information of some dates, in rotated yields whose variance at `typical` is the identity."""
-    dates, n = mean.shape
-    count, r = len(slopes.path), min(n, len(pricing))
-    loadings, regressors = pricing[:r, 1:], np.column_stack([np.ones(dates), mean])
-    whiten = np.linalg.inv(np.linalg.cholesky(np.eye(r) + loadings @ (cov - typical) @ loadings.T))
-    innovations = yields - regressors @ pricing.T
-    head, tail = np.einsum("tij,tj->ti", whiten, innovations[:, :r]), innovations[:, r:]
+def _head(
+    innovations: Array, mean: Array, cov: Array, loadings: Array, noise: Array, slopes: _Slopes
+) -> _Head:
+    (dates, n), count = mean.shape, len(slopes.path)
+    regressors = np.column_stack([np.ones(dates), mean])
+    whiten = np.linalg.inv(np.linalg.cholesky(loadings @ cov @ loadings.T + noise))
+    head = np.einsum("tij,tj->ti", whiten, innovations)
     white_loadings = whiten @ loadings
     spread = white_loadings @ cov
 
@@ -134,22 +129,17 @@ def _terms(
     by_loadings = pairs(whiten, spread)
     by_loadings = by_loadings + by_loadings.transpose(0, 2, 1, 3, 4)
     path = slopes.path.transpose(1, 2, 0).astype(float)
-    d_mean = whiten @ np.tensordot(regressors, slopes.pricing[:, :r].T, 1) + white_loadings @ path[:, :n]
-    d_cov = (by_cov.reshape(dates, r * r, -1) @ path[:, n:]).reshape(-1, count)
-    d_cov += by_loadings.reshape(-1, r * n) @ slopes.pricing[:, :r, 1:].reshape(count, -1).T
-    d_cov += pairs(whiten, whiten).reshape(-1, r * r) @ slopes.noise[:, :r, :r].reshape(count, -1).T
-    excess = (head[:, :, None] * head[:, None, :] - np.eye(r)).reshape(dates, 1, -1)
-    scores = (head[:, None] @ d_mean + 0.5 * excess @ d_cov.reshape(dates, r * r, count))[:, 0]
+    d_mean = whiten @ np.tensordot(regressors, slopes.pricing.T, 1) + white_loadings @ path[:, :n]
+    d_cov = (by_cov.reshape(dates, n * n, -1) @ path[:, n:]).reshape(-1, count)
+    d_cov += by_loadings.reshape(-1, n * n) @ slopes.pricing[:, :, 1:].reshape(count, -1).T
+    d_cov += pairs(whiten, whiten).reshape(-1, n * n) @ slopes.noise.reshape(count, -1).T
+    excess = (head[:, :, None] * head[:, None, :] - np.eye(n)).reshape(dates, 1, -1)
+    scores = (head[:, None] @ d_mean + 0.5 * excess @ d_cov.reshape(dates, n * n, count))[:, 0]
     d_mean = d_mean.reshape(-1, count)
-    total = d_mean.T @ d_mean + 0.5 * d_cov.T @ d_cov
-    if tail.size:
-        # dOmega between tail and head is cross[i] @ basis[t]'.
-        cross = np.concatenate([slopes.pricing[:, r:, 1:], slopes.noise[:, r:, :r]], axis=2)
-        basis = np.concatenate([spread, whiten], axis=2)
-        d_tail, d_noise, stacked = slopes.pricing[:, r:], slopes.noise[:, r:, r:], basis.reshape(-1, n + r)
-        scores += _bilinear(tail, d_tail, regressors)
-        scores += _bilinear(tail, cross, np.einsum("tik,ti->tk", basis, head))
-        scores += 0.5 * (_bilinear(tail, d_noise, tail) - np.einsum("kii->k", d_noise))
-        total += _gram(d_tail, regressors.T @ regressors) + _gram(cross, stacked.T @ stacked)
-        total += 0.5 * dates * _gram(d_noise)
-    return scores, total
+    # Of the columns in `moves`, dmu takes the first 1 + n, and dOmega all but the first.
+    basis = np.concatenate([spread, whiten], axis=2)
+    weights, moments = np.zeros((dates, 1 + 2 * n)), np.zeros((1 + 2 * n,) * 2)
+    weights[:, : 1 + n], moments[: 1 + n, : 1 + n] = regressors, regressors.T @ regressors
+    weights[:, 1:] += np.einsum("tik,ti->tk", basis, head)
+    moments[1:, 1:] += basis.reshape(-1, 2 * n).T @ basis.reshape(-1, 2 * n)
+    return _Head(scores, d_mean.T @ d_mean + 0.5 * d_cov.T @ d_cov, weights, moments)
