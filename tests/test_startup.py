@@ -61,8 +61,9 @@ def install(tmp_path):
     package = tmp_path / "atsm"
     package.mkdir()
     (package / "__init__.py").touch()
-    (package / "numerics").mkdir()
-    shutil.copy(Path(atsm.__file__).parent / "numerics" / "jit.py", package / "numerics")
+    for file in ("numerics/jit.py", "support/progress.py"):
+        (package / file).parent.mkdir(exist_ok=True)
+        shutil.copy(Path(atsm.__file__).parent / file, package / file)
     for name, source in KERNELS.items():
         (package / f"{name}.py").write_text(source.format(value=1))
     return package

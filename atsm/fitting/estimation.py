@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -18,8 +18,9 @@ from atsm.estimators.storage import read_estimate
 from atsm.exceptions import InputError
 from atsm.fitting.reading import panel_for
 from atsm.fitting.result import Fit, announced
-from atsm.models.base import ParamsLike
+from atsm.models.base import Model, ParamsLike
 from atsm.models.registry import ModelLike
+from atsm.numerics.ahead import compiling_ahead
 from atsm.support.files import PathLike
 from atsm.support.limits import STARTS, whole
 from atsm.support.progress import working
@@ -84,7 +85,7 @@ def fit(
     if "seed" in type(choice.options).model_fields and seed is not None:
         choice = choice._replace(options=choice.options.model_copy(update={"seed": int(seed)}))
     if values is None:
-        with working(f"Fitting {choice.model.name}", unit="start(s)"):
+        with working(f"Fitting {choice.model.name}", unit="start(s)"), compiling_ahead(_sizes(choice.model)):
             estimate = choice.estimator.estimate(choice, panel, Request(held, start, starts, seed or 0))
         return announced(estimate)
     whole_fit = earlier if earlier and _is_whole(earlier, choice, values, held) else None
@@ -94,6 +95,13 @@ def fit(
     if whole_fit and (whole_fit.source or whole_fit).panel.digest != panel.digest:
         estimate = replace(estimate, source=whole_fit.source or whole_fit)
     return announced(estimate)
+
+
+def _sizes(model: Model) -> Iterator[int]:
+    """The factor counts that a search meets: the model's, and those of the models nested in it."""
+    yield model.n_factors
+    for smaller in model.nested():
+        yield from _sizes(smaller)
 
 
 def _earlier(values: ParamsLike | None) -> Estimate | None:

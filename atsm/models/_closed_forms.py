@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from atsm.numerics.allocation import zeros
 from atsm.numerics.jit import kernel
 
 _STEP = 1e-40
@@ -68,10 +69,10 @@ def _integrals(delta: Any, k: Any, b: Any, tau: float, square_root: bool) -> Any
     return delta * first / (1.0 - x), scale * area, 0.0 * x
 
 
-@kernel
+@kernel(scalar=True, expects="f1 i2 f1")
 def loadings(values: Any, positions: Any, maturities: Any) -> Any:
     """Each yield's intercept and loadings, (N, 1 + n). Empty where the forms do not apply."""
-    pricing = np.zeros((len(maturities), 1 + len(positions)))
+    pricing = zeros((len(maturities), 1 + len(positions)))
     pricing[:, 0] = values[0]
     for j in range(len(positions)):
         at = positions[j]
@@ -86,7 +87,7 @@ def loadings(values: Any, positions: Any, maturities: Any) -> Any:
     return pricing
 
 
-@kernel
+@kernel(scalar=True)
 def reverse(values: Any, positions: Any, maturities: Any, pricing_bar: Any, values_bar: Any) -> None:
     """Add to `values_bar` the derivative of sum(pricing_bar * pricing) by `values`."""
     for i in range(len(maturities)):

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from atsm.numerics.allocation import empty, zeros
 from atsm.numerics.jit import kernel
 
 
-@kernel
-def _solve(matrix: Any, right: Any) -> Any:
+@kernel(_nrt=False)
+def _solve(matrix: Any, right: Any) -> None:
     """Gaussian elimination with row exchanges; overwrites both. `right` has a row per system."""
     size = len(matrix)
     for k in range(size):
@@ -35,14 +36,13 @@ def _solve(matrix: Any, right: Any) -> Any:
     for b in range(len(right)):
         for k in range(size):
             right[b, k] /= matrix[k, k]
-    return right
 
 
 @kernel
 def _operators(drift: Any, transposed: bool) -> Any:
     """The mean reversion K (or K'), and V -> K V + V K' as a matrix on V's entries."""
     n = drift.shape[1]
-    K, lyapunov = np.empty((n, n)), np.zeros((n * n, n * n))
+    K, lyapunov = empty((n, n)), zeros((n * n, n * n))
     for i in range(n):
         for j in range(n):
             K[i, j] = -drift[1 + i, j] if transposed else -drift[1 + j, i]
@@ -52,7 +52,7 @@ def _operators(drift: Any, transposed: bool) -> Any:
     return K, lyapunov
 
 
-@kernel
+@kernel(_nrt=False)
 def _positive_definite(entries: Any, n: int) -> bool:
     for k in range(n):
         if not 0.0 < entries[k * n + k] < np.inf:
@@ -63,11 +63,11 @@ def _positive_definite(entries: Any, n: int) -> bool:
     return True
 
 
-@kernel
+@kernel(scalar=True)
 def assemble(solution: Any, mean_at: Any, cov_at: Any, drift: Any, diffusion: Any) -> Any:
     """`mean`, `cov` and whether the factors are stationary, from the solved moment equations."""
     steps, n = len(solution), drift.shape[1]
-    mean, cov = np.zeros((steps + 1, 1 + n, n)), np.zeros((steps + 1, 1 + n, n, n))
+    mean, cov = zeros((steps + 1, 1 + n, n)), zeros((steps + 1, 1 + n, n, n))
     for s in range(steps):
         for k in range(1 + n):
             for i in range(n):
@@ -75,7 +75,7 @@ def assemble(solution: Any, mean_at: Any, cov_at: Any, drift: Any, diffusion: An
                 for j in range(n):
                     cov[s, k, i, j] = solution[s, cov_at[k, i, j]]
     K, lyapunov = _operators(drift, False)
-    level, right = np.empty((1, n)), np.zeros((2, n * n))
+    level, right = empty((1, n)), zeros((2, n * n))
     for i in range(n):
         level[0, i] = drift[0, i]
     _solve(K, level)
@@ -94,14 +94,14 @@ def assemble(solution: Any, mean_at: Any, cov_at: Any, drift: Any, diffusion: An
     return mean, cov, _positive_definite(right[1], n)
 
 
-@kernel
+@kernel(scalar=True, expects="i0 i2 i3 f2 f3 f3 f4 f3 f4 f2 f3")
 def reverse(
     states: int, mean_at: Any, cov_at: Any, drift: Any, diffusion: Any, mean: Any, cov: Any,
     mean_bar: Any, cov_bar: Any, drift_bar: Any, diffusion_bar: Any,
 ) -> Any:  # fmt: skip
     """Add the stationary law's share to the last two arguments; return the derivative by `solution`."""
     steps, n = len(mean) - 1, drift.shape[1]
-    solution_bar = np.zeros((steps, states))
+    solution_bar = zeros((steps, states))
     for s in range(steps):
         for k in range(1 + n):
             for i in range(n):
@@ -109,7 +109,7 @@ def reverse(
                 for j in range(n):
                     solution_bar[s, cov_at[k, i, j]] += cov_bar[s, k, i, j]
     K, lyapunov = _operators(drift, True)
-    level_bar, right = np.empty((1, n)), np.empty((1, n * n))
+    level_bar, right = empty((1, n)), empty((1, n * n))
     for i in range(n):
         level_bar[0, i] = mean_bar[steps, 0, i]
         for j in range(n):

@@ -3,8 +3,7 @@
 import math
 from typing import Any
 
-import numpy as np
-
+from atsm.numerics.allocation import empty, empty_indices, empty_mask, zeros
 from atsm.numerics.jit import kernel
 from atsm.numerics.lanes import ANY_ORDER
 
@@ -15,13 +14,13 @@ _RADIUS = 1.0
 @kernel(fastmath=ANY_ORDER)
 def _solve_free(curvature: Any, gradient: Any, free: Any, damping: float, step: Any) -> bool:
     """Solve (curvature + damping I) step = gradient on the free coordinates, by Cholesky."""
-    index, size = np.empty(len(free), np.int64), 0
+    index, size = empty_indices(len(free)), 0
     for i in range(len(free)):
         step[i] = 0.0
         if free[i]:
             index[size] = i
             size += 1
-    root, x = np.empty((size, size)), np.empty(size)
+    root, x = empty((size, size)), empty(size)
     for i in range(size):
         for j in range(i + 1):
             total = curvature[index[i], index[j]]
@@ -41,7 +40,7 @@ def _solve_free(curvature: Any, gradient: Any, free: Any, damping: float, step: 
     return True
 
 
-@kernel
+@kernel(expects="f2 f1 f1 f1 f1 f0")
 def bounded_step(curvature: Any, gradient: Any, point: Any, lower: Any, upper: Any, damping: float) -> Any:
     """An ascent step, the multiple of it that may be taken, the gain it promises, and the damping used.
 
@@ -49,7 +48,7 @@ def bounded_step(curvature: Any, gradient: Any, point: Any, lower: Any, upper: A
     (Levenberg) shortens a long step along its flattest directions first.
     """
     size = len(point)
-    step, free = np.zeros(size), np.empty(size, np.bool_)
+    step, free = zeros(size), empty_mask(size)
     damping = damping / 9.0 if damping > 1e-9 else 0.0
     for i in range(size):
         free[i] = not (
@@ -78,11 +77,11 @@ def bounded_step(curvature: Any, gradient: Any, point: Any, lower: Any, upper: A
     return step, longest, gain, damping
 
 
-@kernel
+@kernel(expects="f2 f1 f1")
 def update_curvature(curvature: Any, move: Any, change: Any) -> None:
     """The BFGS update, with Powell's damping to keep the matrix positive definite."""
     size = len(move)
-    image, expected, seen = np.zeros(size), 0.0, 0.0
+    image, expected, seen = zeros(size), 0.0, 0.0
     for i in range(size):
         for j in range(size):
             image[i] += curvature[i, j] * move[j]

@@ -13,7 +13,9 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, overload_attribute, register_model, type_callable
+from numba.extending import lower_builtin, lower_getattr, models, register_model, type_callable
+
+from atsm.numerics.jit import declare_attribute
 
 _DOUBLE = ir.DoubleType()
 _FUSE = ("contract",)
@@ -113,21 +115,12 @@ def _product(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return _pack(builder, product)
 
 
-@intrinsic
-def _transpose(typing: Any, matrix: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rows = _unpack(builder, matrix, values[0])
-        return _pack(builder, [list(column) for column in zip(*rows, strict=True)])
-
-    return Small(matrix.columns, matrix.rows)(matrix), generate
+declare_attribute(Small, "T", lambda matrix: Small(matrix.columns, matrix.rows))
 
 
-@overload_attribute(Small, "T", inline="always")
-def _transposed(matrix: Any) -> Any:
-    def transposed(matrix: Any) -> Any:
-        return _transpose(matrix)
-
-    return transposed
+@lower_getattr(Small, "T")
+def _transpose(context: Any, builder: Any, kind: Small, value: Any) -> Any:
+    return _pack(builder, [list(column) for column in zip(*_unpack(builder, kind, value), strict=True)])
 
 
 @intrinsic

@@ -7,19 +7,18 @@
 import math
 from typing import Any
 
-import numpy as np
-
+from atsm.numerics.allocation import empty, zeros
 from atsm.numerics.jit import kernel
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, LOG, SQRT, ABS = range(9)
 
 
-@kernel
+@kernel(scalar=True)
 def forward(code: Any, constants: Any, outputs: Any, inputs: Any) -> Any:
     """The outputs, and the memory that `backward` needs."""
-    memory = constants.copy()
-    for i in range(len(inputs)):
-        memory[i] = inputs[i]
+    memory = empty(len(constants))
+    for i in range(len(memory)):
+        memory[i] = inputs[i] if i < len(inputs) else constants[i]
     for row in range(len(code)):
         operation, a, b = code[row, 0], memory[code[row, 1]], memory[code[row, 2]]
         if operation == MULTIPLY:
@@ -41,16 +40,16 @@ def forward(code: Any, constants: Any, outputs: Any, inputs: Any) -> Any:
         else:
             result = a**b
         memory[code[row, 3]] = result
-    values = np.empty(len(outputs))
+    values = empty(len(outputs))
     for i in range(len(outputs)):
         values[i] = memory[outputs[i]]
     return values, memory
 
 
-@kernel
+@kernel(scalar=True, expects="i2 i1 f1 f1")
 def backward(code: Any, outputs: Any, memory: Any, outputs_bar: Any) -> Any:
     """The derivative of sum(outputs_bar * outputs) by every place in memory."""
-    bar = np.zeros(len(memory))
+    bar = zeros(len(memory))
     for i in range(len(outputs)):
         bar[outputs[i]] += outputs_bar[i]
     for row in range(len(code) - 1, -1, -1):
@@ -81,7 +80,7 @@ def backward(code: Any, outputs: Any, memory: Any, outputs_bar: Any) -> Any:
     return bar
 
 
-@kernel
+@kernel(scalar=True)
 def first_violation(values: Any, conditions: int, tolerance: float) -> int:
     """The place of the first value that is not finite or, among the last `conditions`, negative; or -1."""
     for i in range(len(values) - conditions, len(values)):

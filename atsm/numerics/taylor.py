@@ -11,9 +11,9 @@ entries of y are not states but the products named by the rows (left, right) of 
 import math
 from typing import Any
 
-import numpy as np
-
+from atsm.numerics.allocation import empty, zeros
 from atsm.numerics.jit import kernel
+from atsm.numerics.lanes import fill
 
 _TOLERANCE = 1e-14
 _MOST_STEPS = 20_000
@@ -59,20 +59,20 @@ def _safe_step(series: Any, states: int, step: float) -> float:
 
 @kernel(_nrt=False)
 def _evaluate(series: Any, offset: float, out: Any) -> None:
-    out[:] = 0.0
+    fill(out, 0.0)
     for k in range(len(series) - 1, -1, -1):
         for i in range(len(out)):
             out[i] = out[i] * offset + series[k, i]
 
 
-@kernel
+@kernel(scalar=True)
 def solve(terms: Any, weights: Any, pairs: Any, start: Any, order: int, values: Any, times: Any) -> Any:
     """y at the increasing `times`, the series and start time of each step, and the time reached.
 
     The time reached falls short of the last time if the solution explodes or is too stiff.
     """
     states = len(start)
-    coefficients, rates = np.empty(len(terms)), np.zeros(states)
+    coefficients, rates = empty(len(terms)), zeros(states)
     for q in range(len(terms)):
         coefficients[q] = weights[q] * values[terms[q, 2]]
         if terms[q, 0] == terms[q, 1]:
@@ -81,8 +81,8 @@ def solve(terms: Any, weights: Any, pairs: Any, start: Any, order: int, values: 
     longest = math.inf
     for i in range(states):
         longest = min(longest, 0.12 * order / rates[i])
-    out = np.zeros((len(times), states))
-    series, knots = np.zeros((4, order + 1, states + len(pairs))), np.zeros(4)
+    out = zeros((len(times), states))
+    series, knots = zeros((4, order + 1, states + len(pairs))), zeros(4)
     for i in range(states):
         series[0, 0, i] = start[i]
     now, count, done = 0.0, 0, 0
@@ -106,12 +106,12 @@ def solve(terms: Any, weights: Any, pairs: Any, start: Any, order: int, values: 
 
 @kernel
 def _doubled(series: Any, knots: Any) -> Any:
-    larger, more = np.zeros((2 * len(knots), series.shape[1], series.shape[2])), np.zeros(2 * len(knots))
-    old, new = series.ravel(), larger.ravel()
-    for i in range(len(old)):
-        new[i] = old[i]
-    for i in range(len(knots)):
-        more[i] = knots[i]
+    larger, more = zeros((2 * len(knots), series.shape[1], series.shape[2])), zeros(2 * len(knots))
+    for s in range(len(knots)):
+        more[s] = knots[s]
+        for k in range(series.shape[1]):
+            for i in range(series.shape[2]):
+                larger[s, k, i] = series[s, k, i]
     return larger, more
 
 
@@ -124,17 +124,18 @@ def _spread(series_bar: Any, offset: float, y_bar: Any) -> None:
         power *= offset
 
 
-@kernel
+@kernel(scalar=True, expects="u2 f1 u2 f1 f1 f3 f1 f2 f1")
 def reverse(
     terms: Any, weights: Any, pairs: Any, values: Any, times: Any, series: Any, knots: Any,
     out_bar: Any, values_bar: Any,
 ) -> Any:  # fmt: skip
     """Add to `values_bar` the derivative of sum(out_bar * out) by `values`, and return that by `start`."""
     states, left = out_bar.shape[1], len(times) - 1
-    bar, carried = np.empty(series.shape[1:]), np.zeros(states)
+    bar, carried = empty((series.shape[1], series.shape[2])), zeros(states)
     for s in range(len(series) - 1, -1, -1):
         y = series[s]
-        bar[:] = 0.0
+        for k in range(len(bar)):
+            fill(bar[k], 0.0)
         _spread(bar, knots[s + 1] - knots[s], carried)
         while left >= 0 and times[left] > knots[s]:
             _spread(bar, times[left] - knots[s], out_bar[left])

@@ -30,10 +30,10 @@ Job = TypeVar("Job")
 Value = TypeVar("Value")
 _Process = subprocess.Popen[bytes]
 
-_ONE_THREAD = dict.fromkeys(
+ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-_IN_WORKERS = _ONE_THREAD | {SWITCH: "0"}
+_IN_WORKERS = ONE_THREAD | {SWITCH: "0"}
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from atsm.support._worker import serve; serve()"
 )

@@ -22,7 +22,11 @@ jit._Cache._index_key = lambda *arguments: keys.append(arguments) or key(*argume
 zeros(), zeros()
 assert serialize._numba_unpickle.cache_info().hits, "arrays no longer return through _numba_unpickle"
 assert keys, "the cache no longer asks _index_key"
-assert type(zeros) is jit.CPUDispatcher and "compile" in vars(zeros)
+assert type(zeros) is jit.Kernel and type(zeros.overloads[()].library) is jit._Library
+outer = jit.kernel(lambda: zeros()[0] + 1)
+assert outer() == 1 and jit._call_types, "types are no longer found by get_call_type"
+(twin,) = zeros.twins.values()
+assert type(twin.overloads[()].library) is jit._InnerLibrary, "kernels no longer call the twin"
 """
 UPGRADED = """
 from pathlib import Path

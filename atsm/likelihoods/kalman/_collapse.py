@@ -17,10 +17,9 @@ and Z may have any rank. Arrays:
 import math
 from typing import Any
 
-import numpy as np
-
+from atsm.numerics.allocation import empty, empty_indices, empty_mask, zeros
 from atsm.numerics.jit import kernel
-from atsm.numerics.lanes import LOG_2PI, add, add_product, dot, shifted, summed
+from atsm.numerics.lanes import LOG_2PI, add, add_product, dot, fill, shifted, summed
 
 
 @kernel(_nrt=False)
@@ -65,14 +64,16 @@ def _condition(H: Any, c: Any, variance: float, Hc: Any) -> float:
 def collapse(yields: Any, observed: Any, edges: Any, pricing: Any, variances: Any) -> Any:
     """The contrasts' log density by date, the filter's `y` and `design`, then what `expand` needs."""
     (N, T), n, patterns = yields.shape, pricing.shape[1] - 1, len(observed)
-    terms, y, design = np.zeros(T), np.zeros((n, T)), np.zeros((patterns, 2, n, n))
-    contrasts, estimate, pull = np.empty((N, T)), np.zeros((n, T)), np.zeros((n, T))
-    others, anchors, C = observed.copy(), np.empty((patterns, n), np.int64), np.zeros((patterns, N, n))
-    weights, rest, scratch = np.empty(N), np.empty((N, n)), np.empty(n)
+    terms, y, design = zeros(T), zeros((n, T)), zeros((patterns, 2, n, n))
+    contrasts, estimate, pull = empty((N, T)), zeros((n, T)), zeros((n, T))
+    others, anchors, C = empty_mask((patterns, N)), empty_indices((patterns, n)), zeros((patterns, N, n))
+    weights, rest, scratch = empty(N), empty((N, n)), empty(n)
     for i in range(N):
         weights[i] = 1.0 / math.sqrt(variances[i] + 1e-24)
     for g in range(patterns):
         a, b, H = edges[g], edges[g + 1], design[g, 1]
+        for i in range(N):
+            others[g, i] = observed[g, i]
         _choose_anchors(pricing, weights, others[g], anchors[g], C[g], rest)
         constant = 0.0
         for k in range(n):
@@ -103,7 +104,7 @@ def collapse(yields: Any, observed: Any, edges: Any, pricing: Any, variances: An
     return terms, y, design, contrasts, estimate, others, anchors, C
 
 
-@kernel
+@kernel(expects="i1 f1 f4 f2 f2 b2 i2 f3 f2 f4 f2")
 def expand(
     edges: Any, variances: Any, design: Any, contrasts: Any, estimate: Any, others: Any, anchors: Any, C: Any,
     y_bar: Any, design_bar: Any, smooth: Any,
@@ -114,8 +115,8 @@ def expand(
     F^-1 = Pi + W' F*^-1 W. Every derivative is therefore W' times the filter's, plus a term in e.
     """
     N, n = C.shape[1:]
-    pricing_bar, variances_bar = np.zeros((N, 1 + n)), np.zeros(N)
-    W, Pi, y_total = np.empty((N, n)), np.empty(N), np.empty(n)
+    pricing_bar, variances_bar = zeros((N, 1 + n)), zeros(N)
+    W, Pi, y_total = empty((N, n)), empty(N), empty(n)
     for g in range(len(others)):
         a, b, H = edges[g], edges[g + 1], design[g, 1]
         for k in range(n):
@@ -132,8 +133,9 @@ def expand(
         for k in range(n):
             p = anchors[g, k]
             if p >= 0:
-                contrasts[p, a:b], W[p], Pi[p] = 0.0, 0.0, 0.0
-                W[p, k] = 1.0
+                fill(contrasts[p, a:b], 0.0)
+                fill(W[p], 0.0)
+                W[p, k], Pi[p] = 1.0, 0.0
                 for i in range(N):
                     if others[g, i]:
                         add(contrasts[p, a:b], -C[g, i, k], contrasts[i, a:b])

@@ -22,8 +22,7 @@ Once a Gaussian filter's covariance has converged, dates share a row of `gains`.
 import math
 from typing import Any
 
-import numpy as np
-
+from atsm.numerics.allocation import empty, empty_indices, zeros
 from atsm.numerics.jit import kernel
 from atsm.numerics.small import above, decorrelate, inner, item, load, store, symmetric, unit
 
@@ -90,12 +89,12 @@ def _forward(
         store(means[t, 1], L.T @ (precision * white))
 
 
-@kernel
+@kernel(scalar=True)
 def run_filter(shape: Any, calendar: Any, y: Any, design: Any, mean: Any, cov: Any, floor: Any) -> Any:
     """Each date's log density without its 2 pi term (NaN if F is singular), `means`, `gains`, `slot`."""
     dates, n = len(calendar), len(shape)
-    means, gains = np.empty((dates, 2, n)), np.empty((dates, 3, n, n))
-    slot, terms = np.empty(dates, np.int64), np.empty(dates)
+    means, gains = empty((dates, 2, n)), empty((dates, 3, n, n))
+    slot, terms = empty_indices(dates), empty(dates)
     _forward(shape, calendar, y, design, mean, cov, floor, means, gains, slot, terms)
     return terms, means, gains, slot
 
@@ -158,13 +157,13 @@ def _backward(
                 r += inner(load(cov[step, 1 + j], shape), P_bar) * unit(j, shape)
 
 
-@kernel
+@kernel(scalar=True, expects="shape i2 f4 f3 f4 f1 f3 f4 i1")
 def reverse_filter(
     shape: Any, calendar: Any, design: Any, mean: Any, cov: Any, floor: Any, means: Any, gains: Any, slot: Any
 ) -> Any:
     """The log-likelihood's derivatives by `y`, `design`, `mean` and `cov`, and x + P r for `collapse.py`."""
-    y_bar, smooth = np.empty((len(shape), len(calendar))), np.empty((len(shape), len(calendar)))
-    design_bar, mean_bar, cov_bar = np.zeros(design.shape), np.zeros(mean.shape), np.zeros(cov.shape)
+    y_bar, smooth = empty((len(shape), len(calendar))), empty((len(shape), len(calendar)))
+    design_bar, mean_bar, cov_bar = zeros(design.shape), zeros(mean.shape), zeros(cov.shape)
     _backward(
         shape, calendar, design, mean, cov, floor, means, gains, slot,
         y_bar, smooth, design_bar, mean_bar, cov_bar,
@@ -172,11 +171,11 @@ def reverse_filter(
     return y_bar, design_bar, mean_bar, cov_bar, smooth
 
 
-@kernel
+@kernel(scalar=True, expects="shape i2 f4 f3 f3 f4 i1")
 def run_smoother(shape: Any, calendar: Any, design: Any, mean: Any, means: Any, gains: Any, slot: Any) -> Any:
     """Smoothed means and covariances, by de Jong's recursion, which inverts no state covariance."""
     dates, n = len(calendar), len(shape)
-    states, covariances = np.empty((dates, n)), np.empty((dates, n, n))
+    states, covariances = empty((dates, n)), empty((dates, n, n))
     r = unit(-1, shape)
     N = r @ r.T
     for t in range(dates - 1, -1, -1):
