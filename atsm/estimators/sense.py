@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from atsm.likelihoods.position import Position
 from atsm.models.affine import AffineModel
 from atsm.models.shadow import ShadowModel
 from atsm.numerics.arrays import Array
-from atsm.numerics.normal import share_above_zero
+from atsm.numerics.normal import deviation
 
 _CURVE = np.array([1 / 12, 0.25, 1, 2, 5, 10, 20, 30])
 # A rate is plausible within this distance of the yields seen, or half their range if that is more; but
@@ -112,13 +113,11 @@ class Implications:
         if isinstance(model, ShadowModel) or not model.is_gaussian or lowest < -_BELOW_ZERO:
             return
         move, floor = model.transition(_YEARS_AHEAD), lowest - _FAR_BELOW
-        chances = share_above_zero(
-            floor - model.short_rate(move.mean(self._states)), model.delta @ move.cov @ model.delta
-        )
-        if chances.max() > _REAL_CHANCE:
+        means, sd = model.short_rate(move.mean(self._states)), deviation(model.delta @ move.cov @ model.delta)
+        if (chance := NormalDist(means.min(), float(sd)).cdf(floor)) > _REAL_CHANCE:
             yield (
-                f"The model has no lower bound. On {self._panel.dates[chances.argmax()].date()} it gives a "
-                f"{chances.max():.0%} chance to a short rate under {floor:.1%} a year on, far below any "
+                f"The model has no lower bound. On {self._panel.dates[means.argmin()].date()} it gives a "
+                f"{chance:.0%} chance to a short rate under {floor:.1%} a year on, far below any "
                 f"yield seen. For forecasts and premia near the bound, try {shadow_to_try(self._likelihood)}."
             )
 

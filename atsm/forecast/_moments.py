@@ -7,8 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
-from scipy.special import ndtri
+import scipy
 
 from atsm.measurement.base import Measurement
 from atsm.models.affine import AffineModel, Transition
@@ -51,9 +50,9 @@ class Outlook(NamedTuple):
         third = np.zeros(mean.shape)
         if not self.model.is_gaussian:
             start = np.concatenate([[1.0], inside, self.cov.ravel(), np.zeros(n**3)])
-            cumulants = (expm(_cumulant_equations(self.model) * self.years[:, None, None]) @ start)[
-                :, -(n**3) :
-            ]
+            cumulants = (
+                scipy.linalg.expm(_cumulant_equations(self.model) * self.years[:, None, None]) @ start
+            )[:, -(n**3) :]
             third = np.einsum("hijk,mi,mj,mk->hm", cumulants.reshape(-1, n, n, n), b, b, b)
         return Moments(mean, shocks, np.array([b @ move.slope for move in moves]), third)
 
@@ -86,7 +85,7 @@ def _normal_points(dimensions: int) -> Array:
     """Sobol's points, as normals with exactly the right mean and covariance."""
     from scipy.stats import qmc  # it loads slowly
 
-    points = ndtri(
+    points = scipy.special.ndtri(
         qmc.Sobol(dimensions, scramble=False).random_base2(_LOG2_POINTS) + 0.5 ** (_LOG2_POINTS + 1)
     )
     return points @ np.linalg.inv(np.linalg.cholesky(points.T @ points / len(points))).T

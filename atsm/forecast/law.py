@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from atsm.numerics.arrays import Array, Mask
 from atsm.support.limits import check_level
@@ -32,9 +32,9 @@ class Law(NamedTuple):
 
     def quantile(self, probability: float) -> Array:
         normal, shape = self._gamma()
-        gamma = special.gammaincinv(shape, np.where(self.skew > 0, probability, 1 - probability))
+        gamma = scipy.special.gammaincinv(shape, np.where(self.skew > 0, probability, 1 - probability))
         skewed = np.sign(self.skew) * (gamma - shape) / np.sqrt(shape)
-        quantile = self.mean + self.sd * np.where(normal, special.ndtri(probability), skewed)
+        quantile = self.mean + self.sd * np.where(normal, scipy.special.ndtri(probability), skewed)
         return np.where(quantile < self.floor, self.floor, quantile)
 
     def interval(self, level: float) -> tuple[Array, Array]:
@@ -45,10 +45,12 @@ class Law(NamedTuple):
         """The continuous ranked probability score, E|X - actual| - E|X - X'| / 2."""
         normal, shape = self._gamma()
         z = (actual - self.mean) / np.where(self.sd > 0, self.sd, 1.0)
-        symmetric = z * special.erf(z / np.sqrt(2)) + (np.sqrt(2) * np.exp(-z * z / 2) - 1) / np.sqrt(np.pi)
+        symmetric = z * scipy.special.erf(z / np.sqrt(2)) + (np.sqrt(2) * np.exp(-z * z / 2) - 1) / np.sqrt(
+            np.pi
+        )
         y = shape + np.sign(self.skew) * z * np.sqrt(shape)
-        below, weighted = (special.gammainc(a, np.maximum(y, 0)) for a in (shape, shape + 1))
+        below, weighted = (scipy.special.gammainc(a, np.maximum(y, 0)) for a in (shape, shape + 1))
         distance = (y - shape) * (2 * below - 1) + 2 * shape * (below - weighted)
-        skewed = (distance - special.poch(shape, 0.5) / np.sqrt(np.pi)) / np.sqrt(shape)
+        skewed = (distance - scipy.special.poch(shape, 0.5) / np.sqrt(np.pi)) / np.sqrt(shape)
         spread = self.sd * np.where(normal, symmetric, skewed)
         return np.where(self.sd == 0, np.abs(actual - self.mean), spread)

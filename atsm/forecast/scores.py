@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from atsm.exceptions import InputError, unknown
 from atsm.forecast.law import Law
@@ -37,7 +37,7 @@ def diebold_mariano(difference: Array, horizon: int) -> tuple[float, float]:
     if not (variance := 2 / n * np.mean((cosines @ (values - values.mean())) ** 2)):
         return np.nan, np.nan
     statistic = values.mean() / np.sqrt(variance / n)
-    return statistic, 2 * special.stdtr(freedom, -abs(statistic))
+    return statistic, 2 * scipy.special.stdtr(freedom, -abs(statistic))
 
 
 def check_table(forecasts: pd.DataFrame, columns: Sequence[str] = COLUMNS) -> None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.linalg import expm
 
 from atsm.data.series import Maturities, parse_maturities
 from atsm.exceptions import InputError, ModelError
@@ -217,10 +218,18 @@ class AffineModel:
 
     def average_short_rate(self, maturities: Maturities) -> tuple[Array, Array]:
         """Intercepts (N,) and loadings (N, n) of the short rate's expected average until each maturity."""
-        years, generator = years_of(maturities), np.zeros((self.n_factors + 2,) * 2)
+        # They are the yields of a model with the actual drift and no shocks.
+        n, years, flat = self.n_factors, years_of(maturities), self._coefficients.copy()
+        calm, (times, order) = split(flat, n), np.unique(years, return_inverse=True)
+        calm.drift_q[:], calm.diffusion[:] = calm.drift, 0.0
+        with suppress(ModelError):
+            averages = equations(n, flat != 0).pricing(flat, times)[0][order]
+            return averages[:, 0], averages[:, 1:]
+        # For a mean reversion in the thousands. This loads slowly.
+        generator = np.zeros((n + 2,) * 2)
         generator[1:-1, 0], generator[1:-1, 1:-1] = self.drift, -self.kappa
         generator[-1, :-1] = np.append(self.delta0, self.delta)
-        averages = expm(generator * years[:, None, None])[:, -1, :-1] / years[:, None]
+        averages = scipy.linalg.expm(generator * years[:, None, None])[:, -1, :-1] / years[:, None]
         return averages[:, 0], averages[:, 1:]
 
     def without_prices_of_risk(self) -> Self:

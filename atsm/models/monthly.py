@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_discrete_lyapunov
 
 from atsm.data.series import Maturities
 from atsm.exceptions import InputError, ModelError
@@ -84,7 +84,7 @@ class MonthlyModel(AffineModel):
         if np.abs(np.linalg.eigvals(slope)).max() >= 1:
             raise ModelError(NOT_STATIONARY)
         mean = np.asarray(np.linalg.solve(self.kappa, self.drift), float)
-        return mean, solve_discrete_lyapunov(slope, self.sigma @ self.sigma.T * _MONTH)
+        return mean, scipy.linalg.solve_discrete_lyapunov(slope, self.sigma @ self.sigma.T * _MONTH)
 
     def rotated(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> NoReturn:
         raise InputError("A model in monthly steps keeps its own factors.")

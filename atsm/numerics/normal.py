@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr, owens_t
+import scipy
 
 from atsm.numerics.arrays import Array
 
@@ -22,12 +22,12 @@ def _density(z: Array) -> Array:
 def positive_part(mean: Array, variance: Array) -> Array:
     """E[X+]."""
     sd = deviation(variance)
-    return mean * ndtr(mean / sd) + sd * _density(mean / sd)
+    return mean * scipy.special.ndtr(mean / sd) + sd * _density(mean / sd)
 
 
 def share_above_zero(mean: Array, variance: Array) -> Array:
     """P(X > 0), which is also the derivative of E[X+] by the mean."""
-    return ndtr(mean / deviation(variance))
+    return scipy.special.ndtr(mean / deviation(variance))
 
 
 def covariance_of_positive_parts(a: Array, b: Array, p: Array) -> Array:
@@ -37,7 +37,15 @@ def covariance_of_positive_parts(a: Array, b: Array, p: Array) -> Array:
     p = np.clip(p, -1 + 1e-15, 1 - 1e-15)
     q = np.sqrt(1 - p * p)
     a_given_b, b_given_a = (a - p * b) / q, (b - p * a) / q
-    both = 0.5 * (ndtr(a) + ndtr(b) - (a * b < 0)) - owens_t(a, b_given_a / a) - owens_t(b, a_given_b / b)
-    product = (a * b + p) * both + a * _density(b) * ndtr(a_given_b) + b * _density(a) * ndtr(b_given_a)
+    both = (
+        0.5 * (scipy.special.ndtr(a) + scipy.special.ndtr(b) - (a * b < 0))
+        - scipy.special.owens_t(a, b_given_a / a)
+        - scipy.special.owens_t(b, a_given_b / b)
+    )
+    product = (
+        (a * b + p) * both
+        + a * _density(b) * scipy.special.ndtr(a_given_b)
+        + b * _density(a) * scipy.special.ndtr(b_given_a)
+    )
     product += q * _density(b) * _density(a_given_b)
     return product - positive_part(a, np.ones(1)) * positive_part(b, np.ones(1))

@@ -18,9 +18,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.linalg import expm
-from scipy.special import exprel, gammaincinv, ndtr
 
 from atsm.exceptions import InputError, ModelError, unknown
 from atsm.models.affine import AffineModel
@@ -61,7 +60,7 @@ def matrix_root(covariance: Array) -> Array:
 def _flow(kappa: Array, dt: float) -> tuple[Array, Array]:
     """exp(-kappa dt) and its integral over the step, whether or not kappa can be inverted."""
     n = len(kappa)
-    both = expm(dt * np.block([[-kappa, np.eye(n)], [np.zeros((n, 2 * n))]])) if n else kappa
+    both = scipy.linalg.expm(dt * np.block([[-kappa, np.eye(n)], [np.zeros((n, 2 * n))]])) if n else kappa
     return both[:n, :n], both[:n, n:]
 
 
@@ -205,7 +204,7 @@ class Sampler:
                 slope.T,
                 np.maximum(_flow(-self._coupling, dt / 2)[0].T, 0.0),
                 np.exp(-own * dt),
-                dt * exprel(-own * dt),
+                dt * scipy.special.exprel(-own * dt),
                 -0.5 * (area[m:, m:] @ self._kappa[m:, :m]).T,
                 [(j - 1, matrix_root(c)) for j, c in enumerate(covariances) if c.any()],
             )
@@ -239,8 +238,8 @@ class Sampler:
         gaussian = z[:, :m].copy()
         for j in range(m):
             if mean[j] > 0 and cov[j, j] > 0:
-                ranks = ndtr((z[:, j] - mean[j]) / math.sqrt(cov[j, j]))
-                z[:, j] = gammaincinv(mean[j] ** 2 / cov[j, j], ranks) * cov[j, j] / mean[j]
+                ranks = scipy.special.ndtr((z[:, j] - mean[j]) / math.sqrt(cov[j, j]))
+                z[:, j] = scipy.special.gammaincinv(mean[j] ** 2 / cov[j, j], ranks) * cov[j, j] / mean[j]
         z[:, :m] = np.maximum(z[:, :m], 0.0)
         z[:, m:] += (z[:, :m] - gaussian) @ np.linalg.pinv(cov[:m, :m]) @ cov[:m, m:]
         for _ in range(0 if self.exact else _BURN_IN_STEPS):

@@ -8,7 +8,6 @@ import re
 from importlib.util import find_spec
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from urllib.parse import urlsplit
-from urllib.request import getproxies
 
 from atsm.exceptions import InputError
 from atsm.support.redact import redact
@@ -49,6 +48,8 @@ def is_exempt(url: str) -> bool:
 
 def named_proxy(kind: str) -> str | None:
     """The proxy of `http`, `https` or `all`: that of a variable in either case, or the system's."""
+    from urllib.request import getproxies  # it loads slowly
+
     proxy = getproxies().get(kind) or os.environ.get(f"{kind.upper()}_PROXY")
     return proxy and (proxy if "://" in proxy else f"http://{proxy}")
 

@@ -22,7 +22,6 @@ Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show DVC's own m
 
 def _enter(folder: Path) -> Workspace:
     apply_defaults()
-    spare_collector()
     # A service manager's request to stop gets the same orderly end as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     adapt(workspace := Workspace.find(folder))
@@ -139,6 +138,7 @@ def stage(name: str) -> None:
 
 
 def main(arguments: list[str] | None) -> None:
+    spare_collector()
     app = library.build()
     for command in (init, run, reproduce, prune, ui, serve, study):
         app.command(rich_help_panel="Workspace commands")(command)

@@ -5,7 +5,9 @@ import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad, solve_ivp
+from scipy.linalg import expm
 
+import atsm
 from atsm import AffineModel, ModelError, get_model
 from atsm.models import built_in_models, discrete_cir_loadings, discrete_vasicek_loadings
 from tests.plain import generic_point
@@ -162,3 +164,13 @@ def test_discrete_prices_converge_in_proportion_to_the_step(name, recursion, sig
         assert (intercepts[0], loadings[0]) == (0, 1)
         errors.append(intercepts[-1] + 0.03 * loadings[-1] - exact)
     np.testing.assert_allclose(np.array(errors[:-1]) / errors[1:], 10, rtol=0.02)
+
+
+@pytest.mark.parametrize("speed", [0.7, 1e5])
+def test_the_average_short_rate_is_a_matrix_exponential_however_stiff(speed):
+    kappa, drift = np.array([[0.1, 0.0], [0.3, speed]]), np.array([0.004, 0.01])
+    model = atsm.AffineModel(0.01, [1, 0.5], drift, kappa, 0.0, np.eye(2), 0.01 * np.eye(2), 1.0, 0.0)
+    for tau, intercept, loadings in zip([30, 1], *model.average_short_rate([30, 1]), strict=True):
+        averaged = model.delta @ np.linalg.solve(kappa * tau, np.eye(2) - expm(-kappa * tau))
+        np.testing.assert_allclose(loadings, averaged, rtol=1e-7)
+        assert intercept == pytest.approx(0.01 + (model.delta - averaged) @ np.linalg.solve(kappa, drift))

@@ -65,6 +65,8 @@ _ERAS = {
 _ERA = re.compile(rf"({'|'.join(_ERAS)}) ?(\d\d?|\u5143)[./\u5e74] ?(\d\d?)[./\u6708] ?(\d\d?)\u65e5?")
 _ANY_ORDER = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _SERIAL = re.compile(r"([1-7]\d{4})(?:[.,]\d+)?")
+# Most cells are rates, and no form need be tried on them.
+_RATE = re.compile(r"-?\d{1,3}[.,]\d+")
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
@@ -87,7 +89,7 @@ def _date(year: str, month: int, day: str | None, last_year: int | None) -> date
 
 def _read(text: str, last_year: int | None = None) -> date | Fields | None:
     """A date, three numbers whose order is open, or None."""
-    if not 5 <= len(text) <= 50:
+    if not 5 <= len(text) <= 50 or _RATE.fullmatch(text):
         return None
     text = _WEEKDAY.sub("", _TIME.sub("", text.lower()))
     if match := _SERIAL.fullmatch(text):

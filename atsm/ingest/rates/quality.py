@@ -75,23 +75,28 @@ def _runs(mask: Mask) -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
 
 
+def _running_median(values: Array, width: int, places: np.ndarray | slice) -> Array:
+    """`scipy.ndimage.median_filter` with mirrored ends, whose import would take longer than the reading."""
+    width = min(width, len(values))
+    padded = np.pad(values, (width // 2, (width - 1) // 2), mode="reflect")
+    return np.sort(np.lib.stride_tricks.sliding_window_view(padded, width)[places])[:, width // 2]
+
+
 def _check_series(values: Array, others_moved: np.ndarray, patience: int) -> dict[str, Mask]:
     """The checks along time, on one tenor's observed values."""
-    from scipy.ndimage import median_filter
-
     nonzero = np.flatnonzero(values)
     zero = np.zeros(len(values), dtype=bool)
     if nonzero.size:
         after = np.searchsorted(nonzero, np.arange(len(values)))
         sides = np.abs(values[nonzero[np.clip([after - 1, after], 0, len(nonzero) - 1)]])
         zero = (values == 0) & (sides.min(axis=0) > _CLEAR_OF_ZERO)
-    unit = _hundredfold(values, median_filter(values, min(7, len(values)), mode="mirror")) != 0
+    unit = _hundredfold(values, _running_median(values, 7, slice(None))) != 0
     moves = np.diff(values)
     spike = np.zeros(len(values), dtype=bool)
     if len(moves) > 2:
-        usual = median_filter(np.abs(moves), min(41, len(moves)), mode="mirror")[1:]
         height = np.minimum(np.abs(moves[1:]), np.abs(moves[:-1]))
-        spike[1:-1] = (moves[1:] * moves[:-1] < 0) & (height > np.maximum(10 * usual, 0.0025))
+        turns = np.flatnonzero((moves[1:] * moves[:-1] < 0) & (height > 0.0025))
+        spike[turns + 1] = height[turns] > 10 * _running_median(np.abs(moves), 41, turns + 1)
     stale = np.zeros(len(values), dtype=bool)
     starts, ends = _runs(moves == 0)
     long = (ends - starts >= patience) & (others_moved[ends] > others_moved[starts])

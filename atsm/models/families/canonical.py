@@ -17,7 +17,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from atsm.models.affine import AffineModel
 from atsm.models.base import BuiltIn, Model, Parameter, Params, Search
@@ -171,7 +171,7 @@ class Canonical(BuiltIn):
                 if a > b:
                     # The eigenvector of `a` becomes the second axis, so the two rates change places.
                     turn = np.array([[-c, a - b], [a - b, c]]) / np.hypot(a - b, c)
-                    model = model.rotated(block_diag(np.eye(i), turn, np.eye(n - i - 2)))
+                    model = model.rotated(scipy.linalg.block_diag(np.eye(i), turn, np.eye(n - i - 2)))
         return self._read(model.rotated(np.where((np.arange(n) >= m) & (model.delta < 0), -1.0, 1.0)))
 
     def draw(self, summary: PanelSummary, rng: np.random.Generator, spread: float) -> dict[str, float]:
@@ -228,7 +228,10 @@ def _reordered(model: AffineModel, order: Indices | list[int]) -> AffineModel:
 def _joined(*parts: AffineModel) -> AffineModel:
     """Independent models as one whose short rate is their sum, with the square-root factors first."""
     vectors = {k: np.hstack([getattr(p, k) for p in parts]) for k in ("delta", "drift", "drift_q", "alpha")}
-    matrices = {k: block_diag(*[getattr(p, k) for p in parts]) for k in ("kappa", "kappa_q", "sigma", "beta")}
+    matrices = {
+        k: scipy.linalg.block_diag(*[getattr(p, k) for p in parts])
+        for k in ("kappa", "kappa_q", "sigma", "beta")
+    }
     model = AffineModel(sum(part.delta0 for part in parts), **vectors, **matrices)
     return _reordered(model, np.argsort(~model.square_root, kind="stable"))
 
