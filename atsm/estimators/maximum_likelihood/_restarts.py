@@ -26,6 +26,8 @@ _HOPS = (2.0, 5.0, 12.0)
 # A flat direction counts as curved by this much, and no coordinate moves further than the second, so that a
 # hop stays where the model has meaning.
 _LEAST_CURVATURE, _LONGEST_HOP = 10, 2.0
+# A kink makes standard errors tiny, so some restarts move every coordinate by about this much instead.
+_SHAKE = 0.2
 # A restart from afar is drawn this much more widely than a fresh start, since those have failed.
 _FAR = 1.5
 # A hop along a ridge follows the line from one of this many best optima, by these shares of the distance.
@@ -79,7 +81,7 @@ def hop(optima: Optima, draw: Draw, rng: np.random.Generator, patience: int) -> 
     """Until several starts agree on the best optimum, try others near it; return whether one won.
 
     Where a square-root factor nears zero, the quasi-likelihood has many small peaks along one ridge.
-    Of every four restarts, two hop at random, one along the ridge, and one starts from afar.
+    Of every four restarts, one hops at random, one along the ridge, one is shaken, and one starts from afar.
     """
     first, failures, root = optima.ranked()[:1], 0, None
     while (ranked := optima.ranked()) and failures < patience:
@@ -94,7 +96,9 @@ def hop(optima: Optima, draw: Draw, rng: np.random.Generator, patience: int) -> 
             optima.climb(draw(_FAR, None))
         else:
             move = root @ rng.standard_normal(len(root)) * rng.choice(_HOPS)
-            if failures % 4 == 1 and len(ranked) > 1:
+            if failures % 4 == 2:
+                move = _SHAKE * rng.standard_normal(len(root))
+            elif failures % 4 == 1 and len(ranked) > 1:
                 other = ranked[rng.integers(1, min(len(ranked), _RIDGE_OPTIMA))]
                 move = 0.2 * move + rng.uniform(*_ALONG_RIDGE) * (best.point - other.point)
             optima.climb_from(best.point + np.clip(move, -_LONGEST_HOP, _LONGEST_HOP))
