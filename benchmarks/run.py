@@ -6,7 +6,7 @@ With --update, the figures also replace those in README.md and docs/performance.
 import argparse
 import sys
 
-from benchmarks import acm, daily, likelihood, scaling, shadow, sml
+from benchmarks import acm, daily, likelihood, scaling, scenarios, shadow, sml
 from benchmarks.pages import ROOT, update
 from benchmarks.timing import Row
 
@@ -56,7 +56,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--update", action="store_true")
     given = parser.parse_args()
-    rows = [*likelihood.rows(), *daily.rows(), *sml.rows(), *acm.rows(), *shadow.rows()]
+    rows = [*likelihood.rows(), *daily.rows(), *sml.rows(), *acm.rows(), *shadow.rows(), *scenarios.rows()]
     print(ratios(rows), flush=True)
     growth = "\n".join([*scaling.growth(), "", scaling.large_fit()])
     print(f"\n{growth}")

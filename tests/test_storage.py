@@ -98,6 +98,18 @@ def test_scenarios_are_written_as_in_version_1(tmp_path):
     pd.testing.assert_frame_equal(pd.read_parquet(new), pd.read_parquet(old), rtol=1e-9, atol=0)
 
 
+def test_scenarios_with_the_newer_options_are_written_as_in_version_2(tmp_path):
+    old, new = STORED / "scenarios-v2.parquet", tmp_path / "new.parquet"
+    options = {"match_curve": {"1y": 0.05, "5y": 0.055}, "antithetic": True}
+    Scenarios(atsm.load_fit(VERSION_1), 4, 3, seed=1, **options).save(new, "1y,10y", deflators=True)
+    before, now = (
+        json.loads(pq.read_schema(path).metadata[b"atsm"], parse_float=lambda text: round(float(text), 8))
+        for path in (old, new)
+    )
+    assert now == before and now["version"] == 2
+    pd.testing.assert_frame_equal(pd.read_parquet(new), pd.read_parquet(old), rtol=1e-9, atol=0)
+
+
 def test_a_version_1_study_resumes(tmp_path, monkeypatch):
     # A study resumes only under the release that began it.
     monkeypatch.setattr(_journal, "__version__", "0.1.0")

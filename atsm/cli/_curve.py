@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from atsm.support.advice import advising, as_flags
+
 if TYPE_CHECKING:
     from atsm.fitting.result import Fit
     from atsm.ingest.one_curve import Curve
@@ -21,8 +23,9 @@ CurveFile = Annotated[
 ]
 
 
-def load_curve(fit: Fit, match: bool, path: Path | None, **reading: str | None) -> Curve | None:
-    """The curve to match, if any. `reading` answers what its file leaves in doubt."""
+def load_curve(fit: Fit, match: bool, path: Path | None, units: str) -> Curve | None:
+    """The curve to match, if any."""
     from atsm.scenarios.start import curve_for
 
-    return curve_for(fit, path, **reading) if match or path else None
+    with advising(as_flags({"--units"})):
+        return curve_for(fit, path, units=units) if match or path else None

@@ -12,6 +12,8 @@ import typer
 
 from atsm.cli import _shared as shared
 from atsm.exceptions import FitWarning, InputError
+from atsm.support.advice import advising, as_flags
+from atsm.support.files import Record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +30,23 @@ NewSurveys = Annotated[
     list[Path] | None,
     typer.Option("--surveys", metavar="FILE", help="Later issues of the fit's surveys. Repeatable."),
 ]
+Given = Annotated[
+    Path | None,
+    typer.Option(metavar="VIEWS.csv", help="Yields to take as given: step, maturity and yield, in decimals."),
+]
 Level = Annotated[float, typer.Option(help="The level of the band from lower to upper.")]
+
+
+def applied(path: Path, on: Path | None, surveys: list[Path] | None, units: str) -> Fit:
+    from atsm.fitting.estimation import load_fit
+
+    fit = load_fit(path)
+    if not (on or surveys):
+        return fit
+    # The other flags of a command, such as its --sheet, are not for these files.
+    with advising(as_flags({"--units"})):
+        panel = _panel(on, fit, units) if on else fit.panel
+    return fit.apply(panel, shared.load_surveys(surveys))
 
 
 @contextmanager
@@ -36,8 +54,6 @@ def opened(
     path: Path, on: Path | None, surveys: list[Path] | None, units: str, *outputs: Path | None
 ) -> Iterator[Fit]:
     """The fit, on the dates asked for. Its warnings follow the block's work, once each."""
-    from atsm.fitting.estimation import load_fit
-
     named = [output for output in outputs if output]
     for output in named:
         if (
@@ -47,10 +63,7 @@ def opened(
             raise InputError(f"{output}: each output needs a name of its own that ends in .csv.")
         shared.check_output(output, path, on, *surveys or ())
     with warnings.catch_warnings(action="ignore", category=FitWarning):
-        fit = load_fit(path)
-        if on or surveys:
-            fit = fit.apply(_panel(on, fit, units) if on else fit.panel, shared.load_surveys(surveys))
-        yield fit
+        yield (fit := applied(path, on, surveys, units))
         texts = fit.warnings
     for text in texts:
         shared.warn(f"{fit.name}: {text}")
@@ -89,3 +102,9 @@ def publish(
     )
     for path in texts:
         print(f"Wrote {path}{', in decimals' * percent}.")
+
+
+def print_views(surprise: Record) -> None:
+    from atsm.simulation.views.surprise import as_table, in_words
+
+    print(f"\n{as_table(surprise).text()}\n{in_words(surprise)}")

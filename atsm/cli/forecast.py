@@ -23,14 +23,20 @@ def forecast(
     ] = None,
     surveys: results.NewSurveys = None,
     units: shared.Units = "auto",
+    given: results.Given = None,
 ) -> None:
     """Forecast yields from a saved fit. `atsm backtest --blend` has a forecast that does less harm."""
     from atsm.forecast.predict import Carry
     from atsm.forecast.tables import forecast_table
 
+    shared.check_output(output, given)
     with results.opened(fit, on, surveys, units, output) as model:
-        table = forecast_table(
-            model.forecast(horizon, maturities=maturities, level=level, carry=cast(Carry, carry))
+        parts = model.forecast(
+            horizon, maturities=maturities, level=level, carry=cast(Carry, carry), given=given
         )
+        table = forecast_table(parts)
         title = f"percent, from {model.panel.dates[-1].date()}, with {100 * level:g}% intervals"
+        title += f", given {given}" * bool(given)
         results.publish(model, table[table["horizon"] == horizon], title, {output: table})
+        if given:
+            results.print_views(parts.attrs["surprise"])

@@ -130,7 +130,7 @@ def price(
     with results.opened(fit, on, None, units, output) as model:
         # Warnings wait for the results, so that a refusal is one line.
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as raised:
-            curve = _curve.load_curve(model, match_curve, curve_file, units=units)
+            curve = _curve.load_curve(model, match_curve, curve_file, units)
             affine, state = last_state(model)
             settings = side | {"curve": curve, "paths": paths, "seed": seed}
             rows = [

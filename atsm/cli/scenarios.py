@@ -1,21 +1,71 @@
 """`atsm scenarios`."""
 
+from __future__ import annotations
+
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from atsm.cli import _curve
+from atsm.cli import _results as results
 from atsm.cli import _shared as shared
 from atsm.cli.ingest import DateOrder, Decimal, Encoding, Sheet, doubt
 from atsm.exceptions import InputError
-from atsm.support.files import Record, to_json
+from atsm.support.files import Record, replacing, to_json
+
+if TYPE_CHECKING:
+    from atsm.scenarios.curves import Scenarios
+    from atsm.scenarios.findings import Findings, Reading
+
+
+def _as_json(made: Scenarios, found: Findings) -> Record:
+    content = made.describe()
+    if found.martingale is not None:
+        content["martingale"] = found.martingale.astype({"date": str}).to_dict("records")
+    if found.risk:
+        content["risk"] = found.risk.summary.astype({"date": str}).to_dict("records")
+    if found.costs:
+        content["issuance"] = [
+            {"mix": mix, "level": found.level, "cost": cost.summary.to_dict("records")}
+            for mix, cost in found.costs.items()
+        ]
+    return content
+
+
+def _print(made: Scenarios, found: Findings, saved: list[Path]) -> None:
+    from atsm.scenarios.findings import martingale_table, verdict
+
+    extras = ", matched to the curve" * ("curve" in made.describe()) + ", antithetic" * made.antithetic
+    print(
+        f"{made.paths:,} simulated paths of {made.steps} {made.step} steps from {made.dates[0].date()}: "
+        f"{made.fit.name}{', fitted to simulated data' * made.fit.panel.simulated}, {made.measure} measure"
+        f"{extras}{', drawn parameters' * made.draw_parameters}, seed {made.seed}."
+    )
+    for path in saved:
+        print(f"Saved to {path}.")
+    if made.surprise:
+        results.print_views(made.surprise)
+    if found.martingale is not None:
+        print(f"\n{martingale_table(found.martingale).text()}\n{verdict(found.martingale)}")
+    elif made.surprise and made.measure == "risk-neutral":
+        print("Paths that follow views do not reprice today's bonds, so there is no martingale test.")
+    if found.risk:
+        risk = found.risk.summary.astype({"date": str})
+        money = dict.fromkeys(risk.columns[3:], "{:,.2f}".format)
+        print(f"\nPortfolio, in units of its faces\n{risk.to_string(index=False, formatters=money)}")
+    for mix, cost in found.costs.items():
+        rates = cost.summary.to_string(index=False, float_format=lambda rate: f"{100 * rate:.3f}")
+        print(f"\nInterest cost of {mix}, percent of the debt a year, at level {found.level:g}\n{rates}")
 
 
 def scenarios(
-    fit: Annotated[Path, typer.Argument(metavar="FIT.json", help="A saved fit.")],
+    fit: results.FitFile,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="PATHS.parquet", help="Save the curve paths.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="PATHS.parquet", help="Save the curve paths; or as .csv."),
     ] = None,
     paths: Annotated[int, typer.Option(min=1, help="The number of paths.")] = 10_000,
     steps: Annotated[int, typer.Option(min=1, help="The number of steps in each.")] = 120,
@@ -24,8 +74,21 @@ def scenarios(
         str | None, typer.Option(metavar="3m,6m,10y", help="Maturities to save; by default the fit's.")
     ] = None,
     measure: shared.Measure = "actual",
+    on: results.On = None,
+    match_curve: _curve.MatchCurve = False,
+    curve_file: _curve.CurveFile = None,
     carry: Annotated[
         bool, typer.Option("--carry", help="Keep the last pricing errors, to start from the observed curve.")
+    ] = False,
+    given: results.Given = None,
+    deflators: Annotated[
+        bool, typer.Option("--deflators", help="Save each path's discount factor from step 0 too.")
+    ] = False,
+    antithetic: Annotated[
+        bool, typer.Option("--antithetic", help="Draw paths in pairs with opposite shocks.")
+    ] = False,
+    draw_parameters: Annotated[
+        bool, typer.Option("--draw-parameters", help="Draw the parameters from their covariance too.")
     ] = False,
     portfolio: Annotated[
         Path | None,
@@ -40,8 +103,12 @@ def scenarios(
         list[float] | None,
         typer.Option(help="Of value at risk (0.95 and 0.99) and cost at risk (the first)."),
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="PAGE.html", help="Write a page of fans, tests and distributions.")
+    ] = None,
     seed: shared.Seed = 0,
     json: shared.Json = False,
+    units: Annotated[str, doubt("Of the yields of --on and --curve-file: percent, decimal or bp.")] = "auto",
     coupon_units: Annotated[str | None, doubt("Of bare coupons: percent, decimal or bp.")] = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
@@ -49,48 +116,41 @@ def scenarios(
     date_order: DateOrder = None,
 ) -> None:
     """Simulate curve paths from a saved fit; measure a portfolio's risk or a debt's interest cost."""
-    from atsm.fitting.estimation import load_fit
-    from atsm.simulation import Scenarios
+    from atsm.scenarios.curves import Scenarios
+    from atsm.scenarios.files import check_name
+    from atsm.scenarios.findings import findings
 
-    if not (output or portfolio or issuance):
-        raise InputError("Nothing is asked for: give -o PATHS.parquet, --portfolio or --issuance.")
-    shared.check_output(output, fit, portfolio)
-    levels = level or [0.95, 0.99]
+    if not (output or portfolio or issuance or report or given or measure != "actual"):
+        raise InputError("Nothing is asked for: give -o PATHS.parquet, --report, --portfolio or --issuance.")
+    if deflators and not output:
+        raise InputError("--deflators adds a column to the saved paths; give -o PATHS.parquet too.")
+    if output:
+        check_name(output)
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{report}: the report is a web page; end its name with .html.")
+    for path in (saved := [path for path in (output, report) if path]):
+        shared.check_output(path, fit, on, portfolio, curve_file, given)
+    reading: Reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order}
     # Warnings wait for the results, so that a refusal is one line.
-    with warnings.catch_warnings(record=True) as raised:
-        made = Scenarios(load_fit(fit), paths, steps, step=step, measure=measure, carry=carry, seed=seed)
-    # The file comes last, so that a mistake in the portfolio or the mix leaves it untouched.
-    risk = None
-    if portfolio:
-        risk = made.portfolio_risk(
-            portfolio, horizons, levels,
-            coupon_units=coupon_units, sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order,
-        ).astype({"date": str})  # fmt: skip
-    costs = {mix: made.cost_at_risk(mix, levels[0]) for mix in issuance or []}
-    if output:
-        made.save(output, maturities)
-    for warning in raised:
-        shared.warn(warning.message)
+    with warnings.catch_warnings(record=True) as raised, ExitStack() as unfinished:
+        model = results.applied(fit, on, None, units)
+        curve = _curve.load_curve(model, match_curve, curve_file, units)
+        made = Scenarios(
+            model, paths, steps, step=step, measure=measure, carry=carry, seed=seed,
+            match_curve=curve or False, given=given, antithetic=antithetic, draw_parameters=draw_parameters,
+        )  # fmt: skip
+        reading["coupon_units"] = coupon_units
+        found = findings(made, portfolio, horizons, issuance or [], level or [0.95, 0.99], reading)
+        # The files come last, and the page waits for the paths, so that a mistake leaves both untouched.
+        if report:
+            from atsm.report.scenario_page import write_findings
+
+            write_findings(unfinished.enter_context(replacing(report)), made, found, maturities)
+        if output:
+            made.save(output, maturities, deflators=deflators)
+    for text in dict.fromkeys(str(warning.message) for warning in raised):
+        shared.warn(text)
     if json:
-        content: Record = made.describe()
-        if risk is not None:
-            content["risk"] = risk.to_dict("records")
-        if costs:
-            content["issuance"] = [
-                {"mix": mix, "level": levels[0], "cost": table.to_dict("records")}
-                for mix, table in costs.items()
-            ]
-        print(to_json(content, sort_keys=False), end="")
-        return
-    print(
-        f"{paths:,} simulated paths of {steps} {step} steps from {made.dates[0].date()}: {made.fit.name}"
-        f"{', fitted to simulated data' * made.fit.panel.simulated}, {measure} measure, seed {seed}."
-    )
-    if output:
-        print(f"Saved to {output}.")
-    if risk is not None:
-        money = dict.fromkeys(risk.columns[3:], "{:,.2f}".format)
-        print(f"\nPortfolio, in units of its faces\n{risk.to_string(index=False, formatters=money)}")
-    for mix, table in costs.items():
-        rates = table.to_string(index=False, float_format=lambda rate: f"{100 * rate:.3f}")
-        print(f"\nInterest cost of {mix}, percent of the debt a year, at level {levels[0]:g}\n{rates}")
+        print(to_json(_as_json(made, found), sort_keys=False), end="")
+    else:
+        _print(made, found, saved)

@@ -27,6 +27,8 @@ from atsm.support.files import PathLike, Record
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+    from atsm.ingest.views import ViewsLike
+
 
 class Fit(Estimate):
     """The result of `atsm.fit`. Standard errors are computed when first asked for."""
@@ -54,10 +56,16 @@ class Fit(Estimate):
         return replace(summary, warnings=[*summary.warnings, *unanchored(self)])
 
     def forecast(
-        self, horizon: int, *, maturities: Maturities | None = None, level: float = 0.9, carry: Carry = "none"
+        self,
+        horizon: int,
+        *,
+        maturities: Maturities | None = None,
+        level: float = 0.9,
+        carry: Carry = "none",
+        given: ViewsLike | None = None,
     ) -> pd.DataFrame:
         """Yields 1 to `horizon` dates after the last one; see `atsm.forecast.forecast`."""
-        return forecast(self, horizon, maturities=maturities, level=level, carry=carry)
+        return forecast(self, horizon, maturities=maturities, level=level, carry=carry, given=given)
 
     def term_premium(
         self,

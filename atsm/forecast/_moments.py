@@ -80,6 +80,17 @@ class Outlook(NamedTuple):
             )
 
 
+class Ahead(NamedTuple):
+    """By horizon and series, a forecast is the `outlook`'s series, plus what is `carried`, plus `today`
+    (., ., n) times the error in today's factors, plus an error of the variance `noise`.
+    """
+
+    outlook: Outlook
+    carried: Array
+    today: Array
+    noise: Array
+
+
 @cache
 def _normal_points(dimensions: int) -> Array:
     """Sobol's points, as normals with exactly the right mean and covariance."""

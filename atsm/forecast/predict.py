@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from atsm.data.series import Maturities, Series, parse_maturities, zero_yields
 from atsm.estimators.estimate import Estimate, model_on
 from atsm.estimators.registry import filter_of
 from atsm.exceptions import InputError, repeat, unknown
-from atsm.forecast._moments import Outlook
+from atsm.forecast._moments import Ahead, Outlook
 from atsm.forecast.law import Law
 from atsm.inference.uncertainty import warnings_of
 from atsm.measurement.base import Measurement
@@ -23,6 +23,10 @@ from atsm.measurement.yields import maturities_of, measure
 from atsm.models.affine import AffineModel
 from atsm.models.shadow import ShadowModel
 from atsm.numerics.arrays import Array, Indices
+from atsm.support.files import Record
+
+if TYPE_CHECKING:
+    from atsm.ingest.views import ViewsLike
 
 Carry = Literal["none", "full", "fading"]
 
@@ -40,6 +44,13 @@ def _persistence(errors: Array) -> Array:
     now, before = errors[1:], errors[:-1]
     products, squares = np.nansum(now * before, axis=0), np.nansum((now**2 + before**2) / 2, axis=0)
     return np.maximum(products, 0) / np.where(squares > 0, squares, 1.0)
+
+
+def _weights(carry: str, fading: Array, errors: Array) -> Array:
+    """The share of today's pricing error that is carried, by horizon and series."""
+    return {"none": 0 * fading, "full": np.ones_like(fading), "fading": fading}[carry] * np.isfinite(
+        errors[-1]
+    )
 
 
 class Forecaster:
@@ -70,6 +81,17 @@ class Forecaster:
         outlook = Outlook(*now, factors.filtered[-1], factors.filtered_cov[-1], years)
         return outlook, always.residuals(observed, factors.filtered)
 
+    def _noise(self, weight: Array, fading: Array) -> Array:
+        """The variance of a later pricing error, less this `weight` times today's."""
+        return self.noise * (1 + weight**2 - 2 * weight * fading)
+
+    def ahead(self, horizon: int, carry: Carry) -> Ahead:
+        """The parts of a forecast for each date up to `horizon` after the fit's last."""
+        outlook, errors = self._outlook(self.fit.panel, steps := np.arange(1, horizon + 1, dtype=np.intp))
+        weight = _weights(carry, fading := _persistence(errors) ** steps[:, None], errors)
+        today = -weight[..., None] * outlook.measurement.linearise(outlook.state).loadings
+        return Ahead(outlook, weight * np.nan_to_num(errors[-1]), today, self._noise(weight, fading))
+
     def predict(self, known: YieldPanel, horizons: Sequence[int], carries: Sequence[str]) -> list[Law]:
         """For each way to carry the pricing error, the yields (horizons, maturities) after `known`."""
         outlook, errors = self._outlook(known, ahead := np.array(horizons))
@@ -78,12 +100,10 @@ class Forecaster:
         bound = outlook.model.lower_bound if isinstance(outlook.model, ShadowModel) else np.nan
         fading, laws = _persistence(errors) ** ahead[:, None], []
         for carry in carries:
-            weight = {"none": 0.0, "full": np.ones_like(fading), "fading": fading}[carry] * np.isfinite(
-                errors[-1]
-            )
+            weight = _weights(carry, fading, errors)
             # Carrying the error also takes back that share of the mistake in today's factors.
             net, carried = exposure - weight[..., None] * loadings, weight * np.nan_to_num(errors[-1])
-            noise = self.noise * (1 + weight**2 - 2 * weight * fading)
+            noise = self._noise(weight, fading)
             sd = np.sqrt(np.maximum(shocks + np.sum(net @ cov * net, axis=-1) + noise, 0))
             floor = np.full(mean.shape, bound) + np.minimum(carried, 0)
             laws.append(Law(mean + carried, sd, third / np.where(sd > 0, sd, 1) ** 3, floor))
@@ -117,13 +137,27 @@ def forecast(
     maturities: Maturities | None = None,
     level: float = 0.9,
     carry: Carry = "none",
+    given: ViewsLike | None = None,
 ) -> pd.DataFrame:
     """Yields on each of the `horizon` dates after the last one.
 
-    The result has a row for each date, and a column for each maturity under "forecast", "sd", "lower"
-    and "upper". The interval covers future shocks, the uncertainty of today's factors and measurement
-    error, at the estimated parameters. `carry` adds today's pricing error, in "full" or "fading" at
-    its own past rate. Under a lower bound the forecast is the mean, and there is a "median" too.
+    Args:
+        fit: From `atsm.fit`, `atsm.load_fit` or `Fit.apply`.
+        horizon: How many dates ahead, at the panel's own spacing.
+        maturities: Of the zero yields; by default the fit's.
+        level: Of the interval. It covers future shocks, the uncertainty of today's factors and measurement
+            error, at the estimated parameters.
+        carry: Add today's pricing error, in "full" or "fading" at its own past rate.
+        given: Views that are taken as certain: a file or a DataFrame with the columns step, maturity and
+            yield, or a mapping such as {(12, "3m"): 0.03}.
+
+    Returns:
+        A row for each date, and a column for each maturity under "forecast", "sd", "lower" and "upper".
+        Under a lower bound the forecast is the mean, and there is a "median" too. With views,
+        `attrs["surprise"]` says how unlikely they are, as `Scenarios.surprise` does.
+
+    Example:
+        >>> fit.forecast(24, given={(12, "3m"): 0.03})["forecast"]
     """
     if not isinstance(horizon, int | np.integer) or horizon < 1:
         raise InputError(f"The horizon must be a whole number of dates, 1 or more, not {horizon!r}.")
@@ -133,12 +167,29 @@ def forecast(
     forecaster = Forecaster(fit, _series(fit.panel, maturities))
     (law,) = forecaster.predict(fit.panel, range(1, horizon + 1), [carry])
     lower, upper = law.interval(level)
-    repeat(fit.name, warnings_of(fit))
-    parts = {"forecast": law.mean, "sd": law.sd, "lower": lower, "upper": upper}
-    if fit.model.has_lower_bound:
+    parts, about = {"forecast": law.mean, "sd": law.sd, "lower": lower, "upper": upper}, {}
+    if given is not None:
+        parts, about["surprise"] = _given(forecaster, law, level, carry, given)
+    elif fit.model.has_lower_bound:
         ends = forecaster.quantiles(fit.panel, law, [(1 - level) / 2, (1 + level) / 2, 0.5])
         parts |= dict(zip(("lower", "upper", "median"), ends, strict=True))
-    return by_maturity(parts, dates, forecaster.labels)
+    repeat(fit.name, warnings_of(fit))
+    frame = by_maturity(parts, dates, forecaster.labels)
+    frame.attrs = about
+    return frame
+
+
+def _given(
+    forecaster: Forecaster, law: Law, level: float, carry: Carry, given: ViewsLike
+) -> tuple[dict[str, Array], Record]:
+    """The parts of a forecast under views, and their surprise. `law` is the forecast without them."""
+    # These load slowly, and a plain forecast needs neither.
+    from atsm.forecast._given import conditional
+    from atsm.ingest.views import read_views
+
+    views = read_views(given, horizon := len(law.mean))
+    viewed = Forecaster(forecaster.fit, zero_yields(views.years)).ahead(horizon, carry)
+    return conditional(forecaster.ahead(horizon, carry), forecaster.labels, law, level, views, viewed)
 
 
 def _expected(fit: Estimate, years: Array) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from atsm.numerics.arrays import Array
 from atsm.scenarios._paths import CurvePaths
 from atsm.scenarios._portfolio import coupon_times
 from atsm.scenarios._risk import check_tail, tail
+from atsm.scenarios._source import Pricer, Source
 from atsm.support.limits import VALUES
 
 _COUPONS_A_YEAR = 2
@@ -37,12 +38,12 @@ def _terms(mix: str | Mapping[str, float]) -> dict[float, float]:
     return dict(zip(years.tolist(), shares, strict=True))
 
 
-def _par_rate(scenarios: CurvePaths, term: float) -> Callable[[Array], Array]:
+def _par_rate(source: Source, term: float) -> Pricer:
     times = coupon_times(term, _COUPONS_A_YEAR)
-    price = scenarios._pricer(times, np.column_stack([times == times[-1], np.diff(times, prepend=0.0)]))
+    price = source.pricer(times, np.column_stack([times == times[-1], np.diff(times, prepend=0.0)]))
 
-    def rate(states: Array) -> Array:
-        principal, annuity = price(states).T
+    def rate(states: Array, now: float) -> Array:
+        principal, annuity = price(states, now).T
         return (1 - principal) / annuity
 
     return rate
@@ -57,7 +58,7 @@ def _years(scenarios: CurvePaths) -> Array:
 
 def costs(scenarios: CurvePaths, mix: str | Mapping[str, float]) -> pd.DataFrame:
     VALUES.check(scenarios.paths * math.ceil(scenarios.times[-1]))
-    spans, ladders = _years(scenarios), []
+    spans, ladders = _years(scenarios), {}
     weights, dt = spans / spans.sum(axis=0), scenarios.times[-1] / scenarios.steps
     step, cumulative = np.arange(scenarios.steps), np.pad(np.cumsum(weights, axis=0), ((1, 0), (0, 0)))
     for term, share in _terms(mix).items():
@@ -68,16 +69,19 @@ def costs(scenarios: CurvePaths, mix: str | Mapping[str, float]) -> pd.DataFrame
         # An issue bears its rate for `rungs` steps. Today's rate also stands for all the earlier issues.
         bearing = (cumulative[np.minimum(step + rungs, scenarios.steps)] - cumulative[step]) / rungs
         bearing[0] = np.maximum(rungs - step, 0) / rungs @ weights
-        ladders.append((_par_rate(scenarios, term), share * bearing))
+        ladders[term] = share * bearing
     cost = np.zeros((scenarios.paths, weights.shape[1]))
-    for rows, walk in scenarios._blocks():
-        for k, states in zip(range(scenarios.steps), walk, strict=False):
-            for rate, bearing in ladders:
-                cost[rows] += np.outer(rate(states), bearing[k])
+    for block, rates in scenarios._blocks(lambda source: [_par_rate(source, term) for term in ladders]):
+        for k, states in zip(range(scenarios.steps), block.walk(), strict=False):
+            for rate, bearing in zip(rates, ladders.values(), strict=True):
+                cost[block.rows] += np.outer(rate(states, scenarios.times[k]), bearing[k])
     return pd.DataFrame(cost, columns=range(1, cost.shape[1] + 1)).rename_axis(index="path", columns="year")
 
 
-def distribution(scenarios: CurvePaths, mix: str | Mapping[str, float], level: float) -> pd.DataFrame:
+def distribution(
+    scenarios: CurvePaths, mix: str | Mapping[str, float], level: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The `costs` with their average over all years, and the measures of each column."""
     check_tail(scenarios.paths, level)
     table = costs(scenarios, mix)
     table["all"] = np.average(table, axis=1, weights=_years(scenarios).sum(axis=0))
@@ -88,4 +92,4 @@ def distribution(scenarios: CurvePaths, mix: str | Mapping[str, float], level: f
         "median": table.median(),
     }
     summary["cost_at_risk"], summary["tail_mean"] = tail(table.to_numpy(), level)
-    return pd.DataFrame(summary).rename(index=str).reset_index()
+    return table, pd.DataFrame(summary).rename(index=str).reset_index()

@@ -2,33 +2,81 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from atsm.data.calendars import dates_after
 from atsm.data.forwards import ForwardPanel
-from atsm.data.series import zero_yields
 from atsm.estimators.estimate import Estimate
-from atsm.exceptions import DomainWarning, InputError, repeat, unknown
+from atsm.exceptions import FitWarning, InputError, repeat, unknown
 from atsm.inference.uncertainty import warnings_of
-from atsm.measurement.base import Measurement
-from atsm.measurement.yields import measure as measure_of
+from atsm.ingest.one_curve import CurveLike
+from atsm.ingest.views import ViewsLike, read_views
 from atsm.numerics.arrays import Array
-from atsm.simulation.sampler import Sampler
+from atsm.scenarios._parameters import parameter_sets
+from atsm.scenarios._source import Design, Source
+from atsm.scenarios.start import curve_for, last_state
+from atsm.simulation.antithetic import check_pairs
+from atsm.simulation.views.surprise import surprise
+from atsm.support.files import Record
 from atsm.support.limits import PATH_STEPS, PATHS, STEPS, whole
 
 _DAYS = {"monthly": 0, "weekly": 7, "daily": 1}
 # Paths are drawn in blocks, each with its own random stream, so a path does not depend on how many
 # paths or steps are asked for. Changing this changes what every seed gives.
 _BLOCK = 2000
-# Payments are priced this many at a time, to bound the memory.
-_PAYMENTS = 500
+# With drawn parameters, each block has a set of its own. After the last set, the first comes again.
+_BLOCK_OF_ONE_SET, _MOST_SETS = 50, 1000
+
+_CARRIED = (
+    "Carried pricing errors are not free of arbitrage, so these paths do not discount to today's curve. To "
+    "price with them, match the curve instead."
+)
+_APPROXIMATE = (
+    "A shadow-rate model's yields are an approximation, so its paths discount to today's curve only roughly, "
+    "and worst at long horizons. The martingale test shows how roughly."
+)
+
+Prepared = TypeVar("Prepared")
+
+
+class Block(NamedTuple):
+    """The paths `rows`, which `source` draws as its block of this `number`."""
+
+    source: Source
+    number: int
+    rows: slice
+
+    def walk(self) -> Iterator[Array]:
+        """Their factors (paths, n) step by step, today's first."""
+        count = self.rows.stop - self.rows.start
+        return (states[:count] for states in self.source.walk(self.number))
+
+    def deflated(self) -> Iterator[tuple[Array, Array]]:
+        """`walk`, with each path's discount factor from today."""
+        count = self.rows.stop - self.rows.start
+        return (
+            (states[:count], deflators[:count]) for states, deflators in self.source.deflated(self.number)
+        )
+
+
+def _check_carry(fit: Estimate, *, matching: bool) -> None:
+    if matching:
+        raise InputError("Matching the curve leaves no pricing error to carry; ask for one or the other.")
+    if isinstance(fit.panel, ForwardPanel):
+        raise InputError(f"{fit.model.name} is fitted to forward rates, so has no errors of yields to carry.")
+    if np.isnan(fit.panel.yields[-1]).all():
+        raise InputError(
+            f"There is no pricing error to carry: the panel has no yield on {fit.panel.dates[-1].date()}."
+        )
 
 
 class CurvePaths:
-    """The drawing and pricing behind `Scenarios`, which explains the arguments."""
+    """The drawing behind `Scenarios`, which explains the arguments."""
 
     def __init__(
         self,
@@ -40,6 +88,10 @@ class CurvePaths:
         measure: str = "actual",
         carry: bool = False,
         seed: int = 0,
+        match_curve: bool | CurveLike = False,
+        given: ViewsLike | None = None,
+        antithetic: bool = False,
+        draw_parameters: bool = False,
     ) -> None:
         if step not in _DAYS:
             raise unknown("step", step, _DAYS)
@@ -51,51 +103,65 @@ class CurvePaths:
             today, steps, months=step == "monthly", days=_DAYS[step], weekdays=step == "daily"
         )
         self.dates, self.times = dates.insert(0, today), np.append(0.0, years)
-        self._model, matrix, shift = fit.affine.standard_form()
-        self._sampler = Sampler(self._model, measure)
-        state = shift + matrix @ fit.factors.filtered[-1]
-        self._start = np.where(self._model.square_root, np.maximum(state, 0), state)
-        observed = measure_of(self._model, fit.panel.series)
-        if (moved := np.abs(observed.mean(self._start) - observed.mean(state)).max()) > 1e-6:
-            message = f"A square-root factor is negative on {today.date()}; paths start with it at zero"
-            warnings.warn(
-                f"{message}, which moves yields by up to {moved * 1e4:.2g} bp.", DomainWarning, stacklevel=2
-            )
-        errors = fit.panel.yields[-1] - observed.mean(self._start)
-        seen = np.isfinite(errors)
-        if carry and isinstance(fit.panel, ForwardPanel):
-            raise InputError(
-                f"{fit.model.name} is fitted to forward rates, so has no errors of yields to carry."
-            )
-        if carry and not seen.any():
-            raise InputError(f"There is no pricing error to carry: the panel has no yield on {today.date()}.")
-        self._errors = (fit.panel.maturities[seen], errors[seen]) if carry else (np.zeros(1), np.zeros(1))
+        self.antithetic, self.draw_parameters = antithetic, draw_parameters
+        if antithetic:
+            check_pairs(self.paths)
+        # They are kept for `describe`, and so for the files and the page.
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            self._design = self._designed(match_curve, given)
+            self._start_from(self._design)
+        self._cautions = [str(each.message) for each in raised if issubclass(each.category, UserWarning)]
+        for each in raised:
+            warnings.warn(each.message, stacklevel=2)
         repeat(fit.name, warnings_of(fit))
 
-    def _blocks(self) -> Iterator[tuple[slice, Iterator[Array]]]:
-        """Each block's paths, and their factors (paths, n) step by step, today's first."""
-
-        def walk(block: int, count: int) -> Iterator[Array]:
-            rng = np.random.default_rng([self.seed, block])
-            states = self._sampler.start(self._start, _BLOCK, rng)
-            yield states[:count]
-            for dt in np.diff(self.times):
-                states = self._sampler.step(states, dt, rng)[0]
-                yield states[:count]
-
-        for block, first in enumerate(range(0, self.paths, _BLOCK)):
-            count = min(_BLOCK, self.paths - first)
-            yield slice(first, first + count), walk(block, count)
-
-    def _curve(self, years: Array) -> Measurement:
-        """The yields at these maturities, with the pricing errors that are carried."""
-        return measure_of(self._model, zero_yields(years)).shifted(np.interp(years, *self._errors))
-
-    def _pricer(self, years: Array, amounts: Array) -> Callable[[Array], Array]:
-        """From factors to the value of `amounts` (payments, ...) that are due in `years`."""
-        parts = [slice(first, first + _PAYMENTS) for first in range(0, len(years), _PAYMENTS)]
-        logs = [(self._curve(years[part]).combined(np.diag(-years[part])), amounts[part]) for part in parts]
-        return lambda states: sum(
-            (np.exp(log.mean(states)) @ due for log, due in logs),
-            np.zeros(states.shape[:-1] + amounts.shape[1:]),
+    def _designed(self, match_curve: bool | CurveLike, given: ViewsLike | None) -> Design:
+        matching = match_curve is not False and match_curve is not None
+        if self.carry:
+            _check_carry(self.fit, matching=matching)
+        if self.measure == "risk-neutral" and (self.carry or self.fit.model.has_lower_bound):
+            warnings.warn(_CARRIED if self.carry else _APPROXIMATE, FitWarning, stacklevel=1)
+        return Design(
+            self.times,
+            self.measure,
+            self.seed,
+            _BLOCK_OF_ONE_SET if self.draw_parameters else _BLOCK,
+            self.antithetic,
+            self.fit.panel if self.carry else None,
+            curve_for(self.fit, None if isinstance(match_curve, bool) else match_curve) if matching else None,
+            None if given is None else read_views(given, self.steps),
         )
+
+    def _start_from(self, design: Design) -> None:
+        # At the estimates, whether or not the paths are.
+        self._source = Source(*last_state(self.fit), design)
+        if design.curve:
+            self._source.shift.doubt(design.curve.place)
+        self.surprise = self._surprise()
+        sets = min(math.ceil(self.paths / design.block), _MOST_SETS)
+        self._sets = parameter_sets(self.fit, sets, self.seed) if self.draw_parameters else []
+
+    def _surprise(self) -> Record | None:
+        if (given := self._source.conditions) is None:
+            return None
+        if self.antithetic and not given.is_exact:
+            raise InputError(
+                f"{self.fit.model.name} meets views by picking among weighted paths, which breaks up "
+                "antithetic pairs; ask for one or the other."
+            )
+        return surprise(given)
+
+    def _blocks(self, prepare: Callable[[Source], Prepared]) -> Iterator[tuple[Block, Prepared]]:
+        """Each block, with what `prepare` makes of its source."""
+        source, size = self._source, self._design.block
+        prepared = prepare(source)
+        for number, first in enumerate(range(0, self.paths, size)):
+            if self._sets:
+                prepared = prepare(source := self._drawn(number))
+            yield Block(source, number, slice(first, min(first + size, self.paths))), prepared
+
+    def _drawn(self, number: int) -> Source:
+        try:
+            return Source(*self._sets[number % len(self._sets)], self._design)
+        except InputError as error:
+            raise InputError(f"{error} That is with drawn parameters, and not at the estimates.") from None

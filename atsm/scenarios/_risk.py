@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import islice, pairwise
 
 import numpy as np
@@ -13,6 +13,7 @@ from atsm.exceptions import InputError
 from atsm.numerics.arrays import Array
 from atsm.scenarios._paths import CurvePaths
 from atsm.scenarios._portfolio import Reading, payments
+from atsm.scenarios._source import Pricer, Source
 from atsm.support.files import PathLike
 from atsm.support.limits import VALUES, check_level
 
@@ -35,24 +36,28 @@ def profit_and_loss(
     years, amounts = payments(portfolio, scenarios.dates[0], **reading)
     times = scenarios.times[: steps[-1] + 1]
 
-    def due(now: float, until: float = np.inf) -> Callable[[Array], Array]:
-        kept = (years > now + _INSTANT) & (years <= until + _INSTANT)
-        return scenarios._pricer(years[kept] - now, amounts[kept])
+    def prepare(source: Source) -> tuple[float, list[tuple[Pricer, Pricer]], dict[int, Pricer]]:
+        """Today's value; each step's receipts and bill; and what remains at each horizon."""
 
-    value = float(due(0.0)(scenarios._start))
-    rolls = [
-        (due(now, then), scenarios._pricer(np.array([then - now]), np.ones(1)))
-        for now, then in pairwise(times)
-    ]
-    remaining = {step: due(times[step]) for step in steps}
+        def due(now: float, until: float = np.inf) -> Pricer:
+            kept = (years > now + _INSTANT) & (years <= until + _INSTANT)
+            return source.pricer(years[kept] - now, amounts[kept])
+
+        rolls = [
+            (due(now, then), source.pricer(np.array([then - now]), np.ones(1)))
+            for now, then in pairwise(times)
+        ]
+        return float(due(0.0)(source.start, 0.0)), rolls, {step: due(times[step]) for step in steps}
+
     gains = np.empty((scenarios.paths, len(steps)))
-    for rows, walk in scenarios._blocks():
+    for block, (value, rolls, remaining) in scenarios._blocks(prepare):
         cash: Array | float = 0.0
-        for step, (before, after) in enumerate(islice(pairwise(walk), steps[-1]), start=1):
-            receipts, bill = rolls[step - 1]
-            cash = (cash + receipts(before)) / bill(before)
+        for step, (before, after) in enumerate(islice(pairwise(block.walk()), steps[-1]), start=1):
+            (receipts, bill), now = rolls[step - 1], times[step - 1]
+            cash = (cash + receipts(before, now)) / bill(before, now)
             if step in remaining:
-                gains[rows, steps.index(step)] = cash + remaining[step](after) - value
+                gains[block.rows, steps.index(step)] = cash + remaining[step](after, times[step]) - value
+    value = prepare(scenarios._source)[0]
     return value, pd.DataFrame(gains, columns=steps).rename_axis(index="path", columns="horizon")
 
 
@@ -74,7 +79,8 @@ def risk(
     horizons: HorizonsLike,
     levels: Sequence[float],
     reading: Reading,
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The gains by path, and their measures by horizon and level."""
     chosen = np.atleast_1d(levels).tolist()
     for level in chosen:
         check_tail(scenarios.paths, level)
@@ -85,4 +91,4 @@ def risk(
         for level in chosen
     ]
     columns = ["horizon", "date", "level", "value", "mean", "sd", "value_at_risk", "expected_shortfall"]
-    return pd.DataFrame(rows, columns=columns)
+    return gains, pd.DataFrame(rows, columns=columns)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
-from pathlib import Path
 from typing import Unpack
 
 import numpy as np
@@ -12,70 +10,146 @@ import pandas as pd
 
 from atsm.data.horizons import HorizonsLike
 from atsm.data.series import Maturities, maturity_label, parse_maturities
-from atsm.exceptions import InputError
 from atsm.inference.uncertainty import warnings_of
-from atsm.scenarios import _issuance, _risk
-from atsm.scenarios._paths import CurvePaths
+from atsm.measurement.base import Linear, Measurement
+from atsm.numerics.arrays import Array
+from atsm.scenarios import _issuance, _martingale, _risk, files
+from atsm.scenarios._paths import Block, CurvePaths
 from atsm.scenarios._portfolio import Reading
-from atsm.support.files import PathLike, replacing, to_json
+from atsm.scenarios._source import Source
+from atsm.support.files import PathLike, Record
 
-_VERSION = 1
 _VALUES_PER_GROUP = 1_000_000
 
 
-class Scenarios(CurvePaths):
-    """`paths` curve paths of `steps` monthly, weekly or daily (weekday) steps.
+def _yields(curve: Measurement, factors: Array, added: Array) -> Array:
+    """From `factors` (n, paths, steps) to columns (maturities, paths x steps), plus `added` for each step."""
+    rows = factors.reshape(len(factors), -1)
+    if isinstance(curve, Linear):
+        # Most of a run is spent here, so the columns are made where they stay, and gone through once more.
+        yields, added = curve.loadings @ rows, added + curve.intercepts[:, None]
+    else:
+        yields = curve.mean(rows.T).T.copy()
+    yields.reshape(len(yields), *factors.shape[1:])[:] += added[:, None]
+    return yields
 
-    All start from the factors filtered on the fit's last date. `carry` adds that date's pricing errors
-    to every curve, so that paths start from the observed one. Each method draws the same paths anew.
-    The fit's warnings are raised again, as `FitWarning`.
+
+class Scenarios(CurvePaths):
+    """Simulated paths of the yield curve, from the factors filtered on a fit's last date.
+
+    Each method draws the same paths anew. The fit's warnings are raised again, as `FitWarning`.
+
+    Args:
+        fit: From `atsm.fit`, `atsm.load_fit` or `Fit.apply`.
+        paths, steps: How many paths, and how many steps in each.
+        step: "monthly", "weekly" or "daily" (weekdays).
+        measure: "actual" for risk, or "risk-neutral" for prices.
+        carry: Add the last pricing errors to every curve. Paths then start from the observed curve, but
+            are not free of arbitrage.
+        seed: Of the random numbers.
+        match_curve: Shift the short rate so that the paths reprice a curve, free of arbitrage. True is the
+            last observed one. Otherwise give a panel, a file, or decimal yields by maturity.
+        given: Views that every path meets: a file or a DataFrame with the columns step, maturity and yield,
+            or a mapping such as {(12, "3m"): 0.03}.
+        antithetic: Give paths 0 and 1, 2 and 3, and so on opposite normal shocks.
+        draw_parameters: Draw the parameters from their covariance, anew for every 50 paths.
+
+    Attributes:
+        dates, times: Of each step from 0, the latter in years.
+        surprise: With views: each beside the model's mean and sd, their joint `distance` in standard
+            deviations, and the `chance` of one so large. Otherwise None.
+
+    Example:
+        >>> scenarios = Scenarios(fit, 10_000, 360, measure="risk-neutral", match_curve=True)
+        >>> scenarios.save("paths.parquet", "1y,10y", deflators=True)
     """
 
-    def frames(self, maturities: Maturities | None = None) -> Iterator[pd.DataFrame]:
-        """The paths in order, a few at a time: columns path, step, date, and a yield for each maturity."""
+    def _drawn_whole(self, block: Block, *, deflators: bool) -> Array:
+        """(factors, steps, paths), with the deflators after the last factor if they are asked for."""
+        n, count = len(block.source.start), block.rows.stop - block.rows.start
+        whole = np.empty((n + deflators, self.steps + 1, count))
+        if deflators:
+            for step, (states, discounts) in enumerate(block.deflated()):
+                whole[:n, step], whole[n, step] = states.T, discounts
+        else:
+            for step, states in enumerate(block.walk()):
+                whole[:, step] = states.T
+        return whole
+
+    def frames(
+        self, maturities: Maturities | None = None, *, deflators: bool = False
+    ) -> Iterator[pd.DataFrame]:
+        """The paths in order, a few at a time.
+
+        Args:
+            maturities: Of the zero yields; by default the fit's.
+            deflators: Whether to add the column `deflator`, each path's discount factor from step 0.
+
+        Returns:
+            DataFrames with the columns path, step and date, and a decimal yield for each maturity.
+        """
         years = self.fit.panel.maturities if maturities is None else np.sort(parse_maturities(maturities))
-        curve, length = self._curve(years), self.steps + 1
+        labels, length = [*map(maturity_label, years)], self.steps + 1
         size = max(1, _VALUES_PER_GROUP // (length * len(years)))
-        for rows, walk in self._blocks():
-            block = np.empty((rows.stop - rows.start, length, len(self._start)))
-            for step, states in enumerate(walk):
-                block[:, step] = states
-            for first in range(0, len(block), size):
-                group = block[first : first + size]
-                path, step_of = np.divmod(np.arange(len(group) * length, dtype=np.int32), length)
-                yields = curve.mean(group.reshape(len(path), -1)).T
-                keys = {"path": rows.start + first + path, "step": step_of, "date": self.dates[step_of]}
-                yield pd.DataFrame(keys | dict(zip(map(maturity_label, years), yields, strict=True)))
 
-    def save(self, path: PathLike, maturities: Maturities | None = None) -> None:
-        """Stream `frames` to one Parquet file, whose metadata says how they were made."""
-        import pyarrow as pa
-        import pyarrow.parquet as pq
+        def prepare(source: Source) -> tuple[Measurement, Array]:
+            return source.curve(years), source.shift.of_yields(self.times, years[:, None])
 
-        if Path(path).suffix.lower() != ".parquet":
-            raise InputError(f"{path}: scenarios are written as Parquet; end the name with .parquet.")
-        frames = self.frames(maturities)
-        frame = next(frames)
-        about = {"format": "atsm-scenarios", "version": _VERSION} | self.describe()
-        kinds = {"path": pa.int32(), "step": pa.int32(), "date": pa.date32()}
-        schema = pa.schema(
-            [(name, kinds.get(name, pa.float64())) for name in frame], {"atsm": to_json(about, indent=None)}
-        )
-        # Random digits do not compress, and trying takes most of the time.
-        settings = {"use_dictionary": list(kinds), "compression": dict.fromkeys(kinds, "snappy")}
-        with replacing(path) as scratch, pq.ParquetWriter(scratch, schema, **settings) as writer:
-            for part in chain([frame], frames):
-                writer.write_table(
-                    pa.table([pa.array(part[f.name]).cast(f.type) for f in schema], schema=schema)
+        for block, (curve, shift) in self._blocks(prepare):
+            whole, n = self._drawn_whole(block, deflators=deflators), len(block.source.start)
+            numbers = np.arange(block.rows.start, block.rows.stop, dtype=np.int32)
+            for first in range(0, len(numbers), size):
+                group, paths = whole[..., first : first + size].swapaxes(1, 2), numbers[first : first + size]
+                columns = {
+                    "path": paths.repeat(length),
+                    "step": np.tile(np.arange(length, dtype=np.int32), len(paths)),
+                    "date": np.tile(self.dates.to_numpy(), len(paths)),
+                    **dict(zip(labels, _yields(curve, group[:n], shift), strict=True)),
+                }
+                yield pd.DataFrame(
+                    columns | ({"deflator": group[n].ravel()} if deflators else {}), copy=False
                 )
 
-    def describe(self) -> dict[str, object]:
-        """What made these paths, in JSON's types."""
+    def save(self, path: PathLike, maturities: Maturities | None = None, *, deflators: bool = False) -> None:
+        """Stream the paths to one file.
+
+        Args:
+            path: Ends in .parquet, whose metadata then holds what `describe` says; or in .csv, and then
+                that goes into a file beside it whose name has .meta.json added.
+            maturities, deflators: As for `frames`.
+        """
+        about = self.describe() | ({"deflators": True} if deflators else {})
+        files.write(path, self.frames(maturities, deflators=deflators), about)
+
+    def describe(self) -> Record:
+        """What made these paths, in JSON's types. A matched curve, views and the like are there if used."""
         names = ("paths", "steps", "step", "measure", "carry", "seed")
         about = {"simulated": True, "fit": self.fit.name, "origin": str(self.dates[0].date())}
-        return (
-            about | {name: getattr(self, name) for name in names} | {"warnings": list(warnings_of(self.fit))}
-        )
+        curve = self._design.curve
+        optional = {
+            "curve": curve
+            and dict(zip(map(maturity_label, curve.years), curve.yields.tolist(), strict=True)),
+            "given": self.surprise,
+            "antithetic": self.antithetic,
+            "draw_parameters": self.draw_parameters,
+        }
+        about |= {name: getattr(self, name) for name in names}
+        about |= {name: value for name, value in optional.items() if value}
+        return about | {"warnings": [*warnings_of(self.fit), *self._cautions]}
+
+    def martingale_test(self) -> pd.DataFrame:
+        """Whether risk-neutral paths reprice today's bonds.
+
+        Returns:
+            A row for each of several steps, and each `maturity` that a zero-coupon bond has left then:
+            its price `today`, the mean of its `simulated` price times the deflator, that mean's
+            `std_error`, the gap in such errors `z`, and whether it has `passed`. Sound paths pass on all
+            rows together about 99 times in 100.
+
+        Example:
+            >>> Scenarios(fit, measure="risk-neutral", match_curve=True).martingale_test()["passed"].all()
+        """
+        return _martingale.table(self)
 
     def profit_and_loss(
         self, portfolio: PathLike | pd.DataFrame, horizons: HorizonsLike = 1, **reading: Unpack[Reading]
@@ -99,7 +173,7 @@ class Scenarios(CurvePaths):
 
         The other arguments are those of `profit_and_loss`.
         """
-        return _risk.risk(self, portfolio, horizons, levels, reading)
+        return _risk.risk(self, portfolio, horizons, levels, reading)[1]
 
     def interest_costs(self, mix: str | Mapping[str, float]) -> pd.DataFrame:
         """The interest on a constant debt, as an annual rate, by path and year.
@@ -111,4 +185,4 @@ class Scenarios(CurvePaths):
 
     def cost_at_risk(self, mix: str | Mapping[str, float], level: float = 0.95) -> pd.DataFrame:
         """The distribution of `interest_costs` in each year, and of their average over all years."""
-        return _issuance.distribution(self, mix, level)
+        return _issuance.distribution(self, mix, level)[1]

@@ -15,6 +15,7 @@ A model in monthly steps takes its own.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -149,29 +150,44 @@ class Sampler:
 
     def walk(self, states: Array, steps: list[float], rng: np.random.Generator) -> tuple[Array, Array]:
         """After each step: the states (paths, steps, factors), and the integral so far on a last axis."""
-        n = self._model.n_factors
-        z, path = (
-            np.zeros((len(states), len(self._drift))),
-            np.empty((len(states), len(steps), len(self._drift))),
-        )
-        z[:, :n] = states @ self._matrix.T + self._shift
-        np.maximum(z[:, : self._m], 0.0, out=z[:, : self._m])
-        with np.errstate(over="ignore", invalid="ignore"):
-            for t, dt in enumerate(steps):
-                if not 0 <= dt < math.inf:
-                    raise InputError(f"A time step must be zero or more years, not {dt}.")
-                count = self._count(dt)
-                for _ in range(count if dt else 0):
-                    before, z = z, self._advance(z, self._prepared(dt / count), rng)
-                    if self._lifts:
-                        z[:, n] += (
-                            dt / count * (self._lift(before) + self._lift(before if self._monthly else z)) / 2
-                        )
-                path[:, t] = z
+        n, z = self._model.n_factors, self._turned(states)
+        path = np.empty((len(states), len(steps), len(self._drift)))
+        for t, dt in enumerate(steps):
+            path[:, t] = z = self._after(z, dt, rng)
         if not np.isfinite(z).all():
             raise ModelError(_EXPLODES)
         path[..., :n] -= self._shift
         return path[..., :n] @ self._inverse.T, path[..., n:]
+
+    def onward(self, states: Array, steps: Iterable[float], rng: np.random.Generator) -> Iterator[Array]:
+        """The states after each step, one at a time. They are not to be changed."""
+        n, z = self._model.n_factors, self._turned(states)
+        # Most models need no turning back, which would take as long as the step.
+        plain = np.array_equal(self._matrix, np.eye(n)) and not self._shift.any()
+        for dt in steps:
+            if not np.isfinite(z := self._after(z, dt, rng)).all():
+                raise ModelError(_EXPLODES)
+            yield z[:, :n] if plain else (z[:, :n] - self._shift) @ self._inverse.T
+
+    def _turned(self, states: Array) -> Array:
+        """In the factors (x, y), followed by any integral at zero."""
+        z = np.zeros((len(states), len(self._drift)))
+        z[:, : self._model.n_factors] = states @ self._matrix.T + self._shift
+        np.maximum(z[:, : self._m], 0.0, out=z[:, : self._m])
+        return z
+
+    def _after(self, z: Array, dt: float, rng: np.random.Generator) -> Array:
+        if not 0 <= dt < math.inf:
+            raise InputError(f"A time step must be zero or more years, not {dt}.")
+        count = self._count(dt)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for _ in range(count if dt else 0):
+                before, z = z, self._advance(z, self._prepared(dt / count), rng)
+                if self._lifts:
+                    z[:, -1] += (
+                        dt / count * (self._lift(before) + self._lift(before if self._monthly else z)) / 2
+                    )
+        return z
 
     def _count(self, dt: float) -> int:
         """The inner steps of one step."""

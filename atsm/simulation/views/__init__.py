@@ -1,0 +1,1 @@
+"""Paths of the factors, given some yields at future steps."""
