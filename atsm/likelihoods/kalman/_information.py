@@ -89,7 +89,7 @@ def _slopes(kalman: KalmanFilter, system: System, directions: Sequence[Direction
 
 def _splits(kalman: KalmanFilter, system: System) -> Iterator[tuple[Split, Indices]]:
     """For each pattern of gaps: its head and tail, and its dates."""
-    (_, _, design, *found), pattern = kalman.run(system)[0], kalman.calendar[:, 0]
+    (_, _, design, *found), pattern = kalman.by_pattern(system), kalman.calendar[:, 0]
     groups = np.split(np.argsort(pattern, kind="stable"), np.cumsum(np.bincount(pattern))[:-1])
     for g, dates in enumerate(groups):
         if system.noise.ndim == 1:

@@ -9,6 +9,7 @@ import numpy as np
 from atsm.likelihoods.base import Factors
 from atsm.likelihoods.kalman import _collapse as collapse
 from atsm.likelihoods.kalman import _collapse_full as collapse_full
+from atsm.likelihoods.kalman._collapse_wide import WideCollapse, suits
 from atsm.likelihoods.kalman._kernels import reverse_filter, run_filter, run_smoother
 from atsm.likelihoods.system import System, SystemGradient
 from atsm.numerics.arrays import Array, Indices, Mask
@@ -43,7 +44,12 @@ class KalmanFilter:
         self.calendar = np.column_stack([pattern, self.step_index, np.argsort(order)])
         self._shape = (0,) * len(floored)
         self._floor = np.where(floored, 0.0, -1e300)
-        self._collapser: Any = collapse if diagonal else collapse_full
+        self._plain: Any = collapse if diagonal else collapse_full
+        self._collapser = WideCollapse(*self._data) if diagonal and suits(present) else self._plain
+
+    def by_pattern(self, system: System) -> Any:
+        """The results of `_collapse.py` or `_collapse_full.py`, whatever the panel's width."""
+        return self._plain.collapse(*self._data, system.measurement.matrix, system.noise)
 
     def run(self, system: System) -> tuple[Any, Any]:
         """The results of `collapse` and of `run_filter`."""
