@@ -6,7 +6,7 @@ With --update, the figures also replace those in README.md and docs/performance.
 import argparse
 import sys
 
-from benchmarks import acm, daily, likelihood, scaling, scenarios, shadow, sml
+from benchmarks import acm, daily, likelihood, scaling, scenarios, shadow, sml, waits
 from benchmarks.pages import ROOT, update
 from benchmarks.timing import Row
 
@@ -56,16 +56,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--update", action="store_true")
     given = parser.parse_args()
-    rows = [*likelihood.rows(), *daily.rows(), *sml.rows(), *acm.rows(), *shadow.rows(), *scenarios.rows()]
+    rows = [row for part in (likelihood, daily, sml, acm, shadow, scenarios, waits) for row in part.rows()]
     print(ratios(rows), flush=True)
-    growth = "\n".join([*scaling.growth(), "", scaling.large_fit()])
+    steps, too_fast = scaling.steps()
+    growth = "\n".join([*scaling.growth(), "", *steps, "", scaling.large_fit()])
     print(f"\n{growth}")
     if given.update:
         update(ROOT / "README.md", "speed", headlines(rows))
         update(ROOT / "docs" / "performance.md", "ratios", ratios(rows))
         update(ROOT / "docs" / "performance.md", "growth", growth)
     short = [row.work for row in rows if row.ratio < (row.at_least or 0)]
-    sys.exit(f"Below the least ratio: {', '.join(short)}" if short else 0)
+    failures = {"Below the least ratio": short, "Growing too fast": too_fast}
+    sys.exit("\n".join(f"{what}: {', '.join(works)}" for what, works in failures.items() if works) or 0)
 
 
 if __name__ == "__main__":
