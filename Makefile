@@ -3,17 +3,24 @@ BIN := .venv/bin
 # Byte-compiling at install time halves the start-up of every pipeline stage.
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
 
-.PHONY: run test test-all lint bench replicate constraints
+.PHONY: run test test-quick test-all bytecode lint bench replicate constraints
 
 run: .venv/installed-sample
 	$(BIN)/atsm run
 
 # The pipeline's tests share one Prefect server, so they stay together in one of the two processes.
-test: .venv/installed-dev
+test: bytecode
 	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow"
 
-test-all: .venv/installed-dev
+test-quick: bytecode
+	$(BIN)/pytest -q -n 2 --ignore tests/flows -m "not slow and not lengthy"
+
+test-all: bytecode
 	$(BIN)/pytest -q -n 2 --dist loadgroup
+
+# Where Python may not write bytecode, each process that a test starts would compile the source anew.
+bytecode: .venv/installed-dev
+	$(BIN)/python -m compileall -q atsm flows
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

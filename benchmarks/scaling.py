@@ -14,7 +14,7 @@ import numpy as np
 
 import atsm
 from benchmarks.likelihood import CIR, VASICEK, simulated
-from benchmarks.timing import race
+from benchmarks.timing import peak_megabytes, race
 from benchmarks.waits import AFNS, ragged
 
 # Ten times the data may cost this much more: ten, and half as much again for caches and noise.
@@ -119,21 +119,12 @@ def large_fit() -> str:
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout.strip()
 
 
-def _peak_megabytes() -> float:
-    """On Linux, `ru_maxrss` would include the peak of the process that started this one."""
-    if sys.platform == "linux":
-        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 2**10
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-
-
 def _large_fit() -> None:
     panel = simulated("vasicek3", VASICEK, dates=15_000, step="daily", maturities=np.arange(1.0, 31))
     began = time.perf_counter()
     fit = atsm.fit(panel, "vasicek3")
     fit.summary()
-    seconds, megabytes = time.perf_counter() - began, _peak_megabytes()
+    seconds, megabytes = time.perf_counter() - began, peak_megabytes()
     if not fit.converged:
         raise SystemExit("The fit of the large panel did not converge.")
     print(

@@ -1,7 +1,9 @@
 """Timing that is fair on a machine whose speed wanders."""
 
+import sys
 import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -33,3 +35,12 @@ def race(
                 count += 1
             best[name] = min(best[name], (time.perf_counter() - began) / count)
     return best
+
+
+def peak_megabytes() -> float:
+    """On Linux, `ru_maxrss` would include the peak of the process that started this one."""
+    if sys.platform == "linux":
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 2**10
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

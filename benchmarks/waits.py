@@ -23,6 +23,10 @@ _MONTHS, _MOST_MEGABYTES = 720, 1000
 _FIRST_ROUNDS, _LATER_ROUNDS = 2, 7
 # Not `atsm.flows`, which the environment maps to today's files whichever tree is on the path.
 _ATSM = "from flows.cli import main; main()"
+_WITH_PEAK = (
+    "import atexit; from benchmarks.timing import peak_megabytes; "
+    f"atexit.register(lambda: print(peak_megabytes())); {_ATSM}"
+)
 
 
 def ragged(panel: atsm.YieldPanel) -> atsm.YieldPanel:
@@ -31,8 +35,8 @@ def ragged(panel: atsm.YieldPanel) -> atsm.YieldPanel:
     return replace(panel, yields=np.where(panel.maturities <= longest[:, None], panel.yields, np.nan))
 
 
-def _fit(tree: Path, panel: Path, cache: Path) -> release.Spent:
-    arguments = ("-c", _ATSM, "fit", str(panel), "--model", "afns")
+def _fit(tree: Path, panel: Path, cache: Path, code: str = _ATSM) -> release.Spent:
+    arguments = ("-c", code, "fit", str(panel), "--model", "afns")
     return release.python(tree, *arguments, variables={"NUMBA_CACHE_DIR": str(cache)})
 
 
@@ -65,16 +69,19 @@ def _against_release(panel: Path, folder: Path) -> list[Row]:
     if len({run.printed for run in [*first["ours"], *later["ours"]]}) > 1:
         raise SystemExit("A first and a later fit print different summaries.")
     return [
-        Row("First `atsm fit`, with an empty kernel cache", release.NAME, *map(_best, first.values()), 2, 4),
-        Row("A later `atsm fit`", release.NAME, *map(_best, later.values()), 1 / 0.7, 2),
+        Row(work, release.NAME, _best(runs["ours"]), _best(runs["theirs"]), at_least, aim)
+        for work, runs, at_least, aim in (
+            ("First `atsm fit`, with an empty kernel cache", first, 2, 4),
+            ("A later `atsm fit`", later, 1 / 0.7, 2),
+        )
     ]
 
 
 def _wide(narrow: Path, wide: Path, folder: Path) -> Row:
     cache, theirs = folder / "ours-0", {"NUMBA_CACHE_DIR": str(folder / "theirs-0")}
-    turns = [(_fit(ROOT, wide, cache), _fit(ROOT, narrow, cache)) for _ in range(_LATER_ROUNDS)]
+    turns = [(_fit(ROOT, wide, cache, _WITH_PEAK), _fit(ROOT, narrow, cache)) for _ in range(_LATER_ROUNDS)]
     many, few = ([turn[side] for turn in turns] for side in (0, 1))
-    if (peak := max(run.megabytes for run in many)) >= _MOST_MEGABYTES:
+    if (peak := max(float(run.printed.split()[-1]) for run in many)) >= _MOST_MEGABYTES:
         raise SystemExit(f"The fit of 360 maturities peaks at {peak:.0f} MB.")
     # The release's summary of this panel would take minutes and gigabytes, so it only fits.
     code = "import atsm, sys; print('Log-likelihood:', atsm.fit(atsm.read_panel(sys.argv[1]), 'afns').loglik)"

@@ -46,7 +46,7 @@ class WideCollapse:
         self._counts = np.diff(edges)
         self._pattern = np.repeat(np.arange(len(observed)), self._counts)
         self._filled, self._seen = np.nan_to_num(yields), ~np.isnan(yields)
-        self._observed, self._empty = observed.astype(float), ~observed.any(axis=1)
+        self._observed, self._empty = observed.astype(float), observed.sum(axis=1) == 0
 
     def collapse(
         self, yields: Array, observed: Mask, edges: Indices, pricing: Array, variances: Array
@@ -75,7 +75,7 @@ class WideCollapse:
         return terms, y, design, _Regressions(weighted, residuals, squares.sum(axis=1))
 
     def expand(self, edges: Indices, variances: Array, design: Array, *rest: Any) -> tuple[Array, Array]:
-        """As there, with W[i] = H `weighted`[i] in each pattern that has yield i, and e = w times a residual."""
+        """As there, with W[i] = H `weighted`[i] in each pattern that has yield i, and e = w residual."""
         if not isinstance(rest[0], _Regressions):
             return anchored.expand(edges, variances, design, *rest)
         (weighted, residuals, squares), y_bar, design_bar, smooth = rest
