@@ -21,6 +21,7 @@ with install_recorder("numba:compile") as recorder:
         run(build(), ["fit", "panel.csv", "--model", "vasicek1"])
     except SystemExit as stop:
         assert not stop.code
+assert not {"scipy.linalg", "scipy.optimize", "scipy.special"} & set(sys.modules) or recorder.buffer
 print(len(recorder.buffer))
 """
 KERNELS = {
@@ -48,7 +49,7 @@ def test_every_public_name_exists():
     assert all(getattr(atsm, name) for name in atsm.__all__)
 
 
-def test_a_second_fit_compiles_nothing(tmp_path):
+def test_a_second_fit_compiles_nothing_and_loads_little_of_scipy(tmp_path):
     model = atsm.get_model("vasicek1")
     simulated_panel(model.at(model.example())).save(tmp_path / "panel.csv")
     python("-c", FIT, cwd=tmp_path)

@@ -18,6 +18,7 @@ from atsm.pricing._claim import Claim, Value
 from atsm.simulation.antithetic import check_pairs, generator, pair_means
 from atsm.simulation.sampler import Sampler
 from atsm.support.limits import PATHS, VALUES, whole
+from atsm.support.progress import tracked
 
 # With fewer, the standard error is itself too uncertain to state.
 _FEWEST_PATHS = 100
@@ -33,7 +34,7 @@ def value(model: ShadowModel, state: Array, claims: Sequence[Claim], paths: int,
     rng = generator(whole("seed", seed, 0), antithetic=True)
     states, now, price = sampler.start(state, paths, rng), 0.0, 0.0
     integral, influence = np.zeros((2, paths))
-    for claim in claims:
+    for claim in tracked(claims, "Simulating prices", len(claims), "expiries"):
         states, more = sampler.step(states, claim.expiry - now, rng)
         now, integral = claim.expiry, integral + more
         parts = np.array_split(states, math.ceil(paths / _AT_ONCE))

@@ -15,6 +15,7 @@ from atsm.scenarios.curves import Scenarios
 from atsm.scenarios.findings import Findings, Mix, Outcome, Reading, findings, martingale_table, verdict
 from atsm.simulation.views.surprise import as_table, in_words
 from atsm.support.files import PathLike, check_writable
+from atsm.support.progress import working
 from atsm.support.tables import Table
 
 
@@ -74,6 +75,7 @@ def _blocks(scenarios: Scenarios, found: Findings, maturities: Maturities | None
         yield Section("Interest cost", [*_costs(found)], False)
 
 
+@working("Writing the page")
 def write_findings(
     path: PathLike, scenarios: Scenarios, found: Findings, maturities: Maturities | None
 ) -> None:

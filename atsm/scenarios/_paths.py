@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -22,6 +23,7 @@ from atsm.scenarios._source import Design, Source
 from atsm.scenarios.start import curve_for, last_state
 from atsm.simulation.antithetic import check_pairs
 from atsm.simulation.views.surprise import surprise
+from atsm.support import progress
 from atsm.support.files import Record
 from atsm.support.limits import PATH_STEPS, PATHS, STEPS, whole
 
@@ -151,7 +153,15 @@ class CurvePaths:
             )
         return surprise(given)
 
+    def _working(self) -> AbstractContextManager[object]:
+        return progress.working("Scenarios", self.paths, "paths")
+
     def _blocks(self, prepare: Callable[[Source], Prepared]) -> Iterator[tuple[Block, Prepared]]:
+        """`_stream` with its progress shown, for loops that run to the end."""
+        with self._working():
+            yield from self._stream(prepare)
+
+    def _stream(self, prepare: Callable[[Source], Prepared]) -> Iterator[tuple[Block, Prepared]]:
         """Each block, with what `prepare` makes of its source."""
         source, size = self._source, self._design.block
         prepared = prepare(source)
@@ -159,6 +169,7 @@ class CurvePaths:
             if self._sets:
                 prepared = prepare(source := self._drawn(number))
             yield Block(source, number, slice(first, min(first + size, self.paths))), prepared
+            progress.count("paths", min(size, self.paths - first))
 
     def _drawn(self, number: int) -> Source:
         try:

@@ -95,7 +95,7 @@ class Scenarios(CurvePaths):
         def prepare(source: Source) -> tuple[Measurement, Array]:
             return source.curve(years), source.shift.of_yields(self.times, years[:, None])
 
-        for block, (curve, shift) in self._blocks(prepare):
+        for block, (curve, shift) in self._stream(prepare):
             whole, n = self._drawn_whole(block, deflators=deflators), len(block.source.start)
             numbers = np.arange(block.rows.start, block.rows.stop, dtype=np.int32)
             for first in range(0, len(numbers), size):
@@ -119,7 +119,8 @@ class Scenarios(CurvePaths):
             maturities, deflators: As for `frames`.
         """
         about = self.describe() | ({"deflators": True} if deflators else {})
-        files.write(path, self.frames(maturities, deflators=deflators), about)
+        with self._working():
+            files.write(path, self.frames(maturities, deflators=deflators), about)
 
     def describe(self) -> Record:
         """What made these paths, in JSON's types. A matched curve, views and the like are there if used."""

@@ -80,10 +80,10 @@ class _Display:
                 if not self._works:
                     self.erase()
 
-    def count(self, unit: str) -> None:
+    def count(self, unit: str, steps: int) -> None:
         for work in reversed(self._works.copy()):
             if work.unit == unit:
-                work.done += 1
+                work.done += steps
                 return
 
     def erase(self) -> None:
@@ -174,9 +174,9 @@ def tracked(
             work.done += 1
 
 
-def count(unit: str) -> None:
-    """Add a step to the innermost work that is counted in `unit`, if there is any."""
-    _display.count(unit)
+def count(unit: str, steps: int = 1) -> None:
+    """Add `steps` to the innermost work that is counted in `unit`, if there is any."""
+    _display.count(unit, steps)
 
 
 @contextmanager

@@ -98,7 +98,7 @@ def test_workers_are_silent_and_their_parent_counts(listen):
     assert "Asking: 0 of 2" in log.getvalue()
 
 
-def test_compilation_and_a_fit_say_what_they_are(listen, monkeypatch):
+def test_compilation_a_fit_and_scenarios_say_what_they_are(listen, monkeypatch):
     listen()
     ended, add = [], progress._display.add
     monkeypatch.setattr(progress._display, "add", lambda work: ended.append(work) or add(work))
@@ -106,4 +106,6 @@ def test_compilation_and_a_fit_say_what_they_are(listen, monkeypatch):
     assert ended[0].title.startswith("Compiling")
     params = {"kappa_1": 0.2, "theta_1": 0.04, "sigma_1": 0.01, "lambda_1": -0.1, "h": 0.001}
     fit = atsm.fit(atsm.simulate_panel("vasicek1", params, dates=60, maturities=[1, 5], seed=0), "vasicek1")
-    assert f"Fitting vasicek1: {fit.n_starts} start(s)" in [work.describe() for work in ended]
+    atsm.simulation.Scenarios(fit, paths=2500, steps=2).interest_costs("1y=1")
+    said = [work.describe() for work in ended]
+    assert f"Fitting vasicek1: {fit.n_starts} start(s)" in said and "Scenarios: 2500 of 2500 paths" in said

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import lsq_linear
+import scipy
 
 from atsm.data.series import maturity_label
 from atsm.exceptions import InputError
@@ -47,6 +47,8 @@ def check(model: AffineModel, views: Views, rows: Indices, series: Measurement, 
     # The solver's tolerances are absolute, so it works in units of MET, with loadings of size one.
     sizes = np.linalg.norm(line.loadings, axis=0)
     loadings = line.loadings / np.where(sizes > 0, sizes, 1.0)
-    misses = lsq_linear(loadings, (wanted - line.intercepts) / MET, (least, np.inf), method="bvls").fun
+    misses = scipy.optimize.lsq_linear(
+        loadings, (wanted - line.intercepts) / MET, (least, np.inf), method="bvls"
+    ).fun
     if np.abs(misses).max() > 1:
         raise refuse(model, views, rows, wanted + MET * misses)

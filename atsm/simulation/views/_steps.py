@@ -11,7 +11,7 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from atsm.models.affine import Transition
 from atsm.numerics.arrays import Array, Mask
@@ -25,14 +25,16 @@ _TINY = 1e-150
 
 def _mean_square(b: Array) -> Array:
     """E max(b + z, 0)^2."""
-    return (1 + b * b) * ndtr(b) + b * np.exp(-b * b / 2) / math.sqrt(2 * math.pi)
+    return (1 + b * b) * scipy.special.ndtr(b) + b * np.exp(-b * b / 2) / math.sqrt(2 * math.pi)
 
 
 @cache
 def _table() -> tuple[Array, Array]:
     """Increasing logs of the deviation over the mean, and the b that gives each."""
     b = np.sinh(np.linspace(math.asinh(_LARGEST_B), math.asinh(_LEAST_B), _TABLE_POINTS))
-    fourth = (b**4 + 6 * b**2 + 3) * ndtr(b) + (b**3 + 5 * b) * np.exp(-b * b / 2) / math.sqrt(2 * math.pi)
+    fourth = (b**4 + 6 * b**2 + 3) * scipy.special.ndtr(b) + (b**3 + 5 * b) * np.exp(-b * b / 2) / math.sqrt(
+        2 * math.pi
+    )
     return np.log(fourth / _mean_square(b) ** 2 - 1) / 2, b
 
 

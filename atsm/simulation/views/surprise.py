@@ -6,7 +6,7 @@ import math
 import warnings
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+import scipy
 
 from atsm.data.series import maturity_label
 from atsm.data.warning import DataWarning
@@ -58,8 +58,10 @@ def surprise(given: Conditions) -> Record:
         squares = np.where(np.isfinite(pool.log_weights), (pool.shocks**2).sum(axis=1), np.inf)
         if is_uneven(pool):
             warnings.warn(f"{views.source}: {_ROUGH}", DataWarning, stacklevel=4)
-    chance = float(chdtrc(rank, squares).mean()) if rank else 1.0
-    distance = math.sqrt(chdtri(rank, chance) if chance and not given.is_exact else squares.min())
+    chance = float(scipy.special.chdtrc(rank, squares).mean()) if rank else 1.0
+    distance = math.sqrt(
+        scipy.special.chdtri(rank, chance) if chance and not given.is_exact else squares.min()
+    )
     columns = (views.steps.tolist(), map(maturity_label, views.years), views.yields.tolist())
     rows = zip(*columns, *_moments(given).tolist(), strict=True)
     names = ("step", "maturity", "yield", "expected", "sd")

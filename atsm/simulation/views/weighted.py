@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from atsm.exceptions import InputError
 from atsm.numerics.arrays import Array, Indices
@@ -69,7 +69,7 @@ def _next_power(logs: Array, power: float) -> float:
     def spare(higher: float) -> float:
         return _worth((higher - power) * logs) - _WORTH_AFTER_A_STAGE * len(logs)
 
-    return 1.0 if spare(1.0) >= 0 else brentq(spare, power, 1.0)
+    return 1.0 if spare(1.0) >= 0 else scipy.optimize.brentq(spare, power, 1.0)
 
 
 def _by_stages(given: Conditions, pool: Candidates, rng: np.random.Generator) -> Candidates:
