@@ -48,9 +48,8 @@ def _persistence(errors: Array) -> Array:
 
 def _weights(carry: str, fading: Array, errors: Array) -> Array:
     """The share of today's pricing error that is carried, by horizon and series."""
-    return {"none": 0 * fading, "full": np.ones_like(fading), "fading": fading}[carry] * np.isfinite(
-        errors[-1]
-    )
+    shares = {"none": np.zeros_like(fading), "full": np.ones_like(fading), "fading": fading}
+    return shares[carry] * np.isfinite(errors[-1])
 
 
 class Forecaster:

@@ -52,10 +52,8 @@ def table(scenarios: CurvePaths) -> pd.DataFrame:
         today += prices * (block.rows.stop - block.rows.start) / scenarios.paths
         for step, (states, deflators) in enumerate(block.deflated()):
             if step in steps:
-                row, bonds = (
-                    steps.index(step),
-                    np.column_stack([np.ones(len(states)), later(states, times[step])]),
-                )
+                row = steps.index(step)
+                bonds = np.column_stack([np.ones(len(states)), later(states, times[step])])
                 gap = deflators[:, None] * bonds - prices[row]
                 gap = pair_means(gap) if scenarios.antithetic else gap
                 gaps[row] += gap.sum(axis=0)

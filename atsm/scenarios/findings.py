@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from atsm.data.horizons import HorizonsLike
+from atsm.exceptions import FitWarning, ModelError
 from atsm.scenarios import _issuance, _martingale, _risk
 from atsm.scenarios._portfolio import Reading as Reading
 from atsm.scenarios.curves import Scenarios
@@ -37,6 +39,15 @@ def _named(mix: Mix) -> str:
     return mix if isinstance(mix, str) else ",".join(f"{term}={share}" for term, share in mix.items())
 
 
+def _tested(scenarios: Scenarios) -> pd.DataFrame | None:
+    """The test needs prices far beyond the paths, and a model that has none can still give the paths."""
+    try:
+        return None if _martingale.obstacle(scenarios) else scenarios.martingale_test()
+    except ModelError as error:
+        warnings.warn(f"There is no martingale test. {error}", FitWarning, stacklevel=4)
+        return None
+
+
 def findings(
     scenarios: Scenarios,
     portfolio: PathLike | pd.DataFrame | None,
@@ -50,8 +61,7 @@ def findings(
         None if portfolio is None else Outcome(*_risk.risk(scenarios, portfolio, horizons, levels, reading))
     )
     costs = {_named(mix): Outcome(*_issuance.distribution(scenarios, mix, levels[0])) for mix in mixes}
-    tested = None if _martingale.obstacle(scenarios) else scenarios.martingale_test()
-    return Findings(tested, risk, costs, levels[0])
+    return Findings(_tested(scenarios), risk, costs, levels[0])
 
 
 def martingale_table(tested: pd.DataFrame) -> Table:

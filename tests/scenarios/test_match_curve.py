@@ -12,6 +12,7 @@ from scipy import stats
 import atsm
 from atsm.inference import standard_errors
 from atsm.scenarios._parameters import parameter_sets
+from atsm.scenarios.findings import findings
 from atsm.simulation import Scenarios
 from tests.fits import fitted, panel, quick
 from tests.scenarios.fits import bounded, cube, given, table
@@ -49,6 +50,15 @@ def test_carried_errors_warn_and_fail_the_test():
     with pytest.warns(atsm.FitWarning, match="not free of arbitrage"):
         made = Scenarios(given("cir1", 0.003), 2000, 24, measure="risk-neutral", carry=True)
     assert not made.martingale_test()["passed"].all() and "arbitrage" in made.describe()["warnings"][-1]
+
+
+def test_a_model_whose_long_prices_explode_gives_paths_but_no_test():
+    fit = replace(given("cir1"), panel=given("cir1").panel.select(maturities="3m"))
+    vars(fit)["affine"] = replace(fit.affine, delta=[-1.0], sigma=0.6)
+    made = Scenarios(fit, 10, 2, measure="risk-neutral")
+    with pytest.warns(atsm.FitWarning, match=r"no martingale test\. Bond prices explode"):
+        assert findings(made, None, 1, [], [0.95], {}).martingale is None
+    assert np.isfinite(cube(made)).all()
 
 
 def test_deflators_have_the_integrals_variance_and_leave_the_paths_alone():

@@ -81,16 +81,12 @@ def as_table(found: Record) -> Table:
     return Table("Views against the model's forecast", columns, rows)
 
 
+def _odds(chance: float) -> str:
+    return f"{float(f'{100 * chance:.2g}'):g}%" if chance >= 1e-6 else "under one in a million"
+
+
 def in_words(found: Record) -> str:
-    chance = found["chance"]
-    odds = (
-        f"{chance:.0%}"
-        if chance >= 0.095
-        else f"{100 * chance:.2g}%"
-        if chance >= 1e-6
-        else "under one in a million"
-    )
     return (
         f"The views take shocks of {found['distance']:.2f} standard deviations in all; the model gives a "
-        f"surprise so large a chance of {odds}."
+        f"surprise so large a chance of {_odds(found['chance'])}."
     )
