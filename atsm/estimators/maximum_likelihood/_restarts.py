@@ -57,9 +57,14 @@ def seek_domain(optima: Optima, draw: Draw) -> None:
 
 
 def roam(optima: Optima, draw: Draw, patience: int) -> None:
-    """Look for a higher basin by starts that are partly or wholly new, unless most end in a sound one."""
+    """Look for a higher basin by starts that are partly or wholly new, unless most end in a sound one.
+
+    Such basins come from a square-root factor's choice of role, so other models are spared this.
+    """
+    if optima.likelihood.n_factors == 1 or not optima.likelihood.square_root.any():
+        return
     failures = 0
-    while (ranked := optima.ranked()) and failures < patience and optima.likelihood.n_factors > 1:
+    while (ranked := optima.ranked()) and failures < patience:
         best = ranked[0]
         near = sum(optimum.starts for optimum in ranked if abs(optimum.loglik - best.loglik) < _BASIN)
         if best.respects_domain and near >= _MOST * optima.tried:
