@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import json
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import jinja2
 
 from atsm.pages.chart import Spec
-from atsm.support.files import PathLike, to_json, write_text
+from atsm.support.files import PathLike, plain, write_text
 from atsm.support.tables import Table
 from atsm.support.version import __version__
 
@@ -63,6 +64,10 @@ def _packed(content: bytes) -> str:
     return base64.b64encode(zlib.compress(content)).decode()
 
 
+def _packed_figure(spec: Spec) -> str:
+    return _packed(json.dumps(plain(spec), sort_keys=True, separators=(",", ":"), allow_nan=False).encode())
+
+
 def library() -> bytes:
     """Plotly.js."""
     return (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
@@ -96,7 +101,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: _BLOCKS[type(block)]
-    environment.filters["packed"] = lambda spec: _packed(to_json(spec, indent=None).encode())
+    environment.filters["packed"] = _packed_figure
     return environment
 
 

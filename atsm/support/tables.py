@@ -101,7 +101,8 @@ class Table:
 
     def html(self) -> str:
         head, *body = self._cells(html.escape)
-        kinds = [' class="number"' if spec else ' style="text-align:left"' for spec in self.columns.values()]
+        # Most cells are numbers, so they go unmarked: a page's style, like a notebook's, sets them right.
+        kinds = ["" if spec else ' style="text-align:left"' for spec in self.columns.values()]
 
         def row(tag: str, cells: list[str]) -> str:
             return f"<tr>{''.join(f'<{tag}{k}>{x}</{tag}>' for k, x in zip(kinds, cells, strict=True))}</tr>"
