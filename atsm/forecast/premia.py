@@ -205,19 +205,31 @@ def excess_returns(
 @kept
 def unanchored(fit: Estimate) -> tuple[str, ...]:
     """A warning if nothing but yields tells the ten-year premium, and they tell little."""
-    if fit.surveys or not can_move(fit) or fit.search is None:
+    if not _rests_on_yields(fit):
         return ()
     try:
         parts = by_date(fit, _premium_parts([(0.0, 10.0)]), "premium", 0.9, False, "auto")
     except InputError:
         return ()  # the checks of sense have said that there is no such curve
-    if vast := offsetting(by_maturity(parts, fit.panel.dates, ["10y"])):
+    return anchor_warnings(fit, by_maturity(parts, fit.panel.dates, ["10y"]))
+
+
+def _rests_on_yields(fit: Estimate) -> bool:
+    return not fit.surveys and can_move(fit) and fit.search is not None
+
+
+def anchor_warnings(fit: Estimate, ten_years: pd.DataFrame) -> tuple[str, ...]:
+    """`unanchored`, from the fit's `term_premium` at ten years alone, with its default band."""
+    if not _rests_on_yields(fit):
+        return ()
+    if vast := offsetting(ten_years):
         return tuple(vast)
-    if not (reach := (parts["upper"] - parts["premium"])[-1, 0]) > WIDE:
+    last = ten_years.iloc[-1].droplevel(1)
+    if not (reach := last["upper"] - last["premium"]) > WIDE:
         return ()
     remedy = REMEDY if fit.evidence else "acm takes no surveys; compare afns-correlated with them."
     return (
         "Yields alone say little about the term premium: the last ten-year one, "
-        f"{1e4 * parts['premium'][-1, 0]:.0f} bp, has a 90% band of {1e4 * reach:.0f} bp to either side, and "
+        f"{1e4 * last['premium']:.0f} bp, has a 90% band of {1e4 * reach:.0f} bp to either side, and "
         f"other models or first dates may differ as much. {remedy}",
     )

@@ -63,18 +63,22 @@ def premium_range(
 
 
 def from_first_dates(
-    fit: Estimate, first_dates: FirstDates = None, maturity: str | float = "10y"
+    fit: Estimate,
+    first_dates: FirstDates = None,
+    maturity: str | float = "10y",
+    known: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """One fit's part of `PremiumRange.table`. The arguments are those of `premium_range`.
 
     The refits keep the fit's settings and surveys, and each is applied to the fit's whole panel. A first
-    date that leaves the sample whole adds nothing.
+    date that leaves the sample whole adds nothing. `known` is the fit's own `term_premium` at that
+    maturity, with its default band, if that is at hand.
     """
     sample = (fit.source or fit).panel
     later = _later(sample, first_dates)
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         try:
-            outcomes = [_Outcome(sample.dates[0], _status(fit), "", _premium(fit, maturity))]
+            outcomes = [_Outcome(sample.dates[0], _status(fit), "", _premium(fit, maturity, known))]
         except ModelError as error:
             outcomes = [_Outcome(sample.dates[0], "failed", str(error))]
         outcomes += [_refit(fit, first, maturity) for first in tracked(later, "Refits", len(later))]
@@ -106,8 +110,9 @@ def _status(fit: Estimate) -> str:
     return "given" if source.search is None else "converged" if source.converged else "unconverged"
 
 
-def _premium(fit: Estimate, maturity: str | float) -> pd.DataFrame:
-    parts = term_premium(fit, maturity, level=LEVEL if can_move(fit) else None)
+def _premium(fit: Estimate, maturity: str | float, known: pd.DataFrame | None = None) -> pd.DataFrame:
+    level = LEVEL if can_move(fit) else None
+    parts = known if level and known is not None else term_premium(fit, maturity, level=level)
     if parts["premium"].shape[1] > 1:
         raise InputError(f"Premia are compared at one maturity, not at {maturity}.")
     if doubts := offsetting(parts):

@@ -12,7 +12,7 @@ from prefect.states import Completed
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from atsm.exceptions import InputError
-from atsm.support.parallel import WorkerDied, executor, worker_count
+from atsm.support.parallel import WorkerDied, worker_count
 from atsm.support.progress import tracked
 
 from ..config import load_config
@@ -21,6 +21,7 @@ from ..fingerprint import digest
 from ..workspace import RunError, Workspace
 from .cache import MEMORY, Cache
 from .jobs import Arguments, Files, Job, perform
+from .workers import workers
 
 # How many jobs wait on a cluster at once.
 _CLUSTER_JOBS = 128
@@ -55,7 +56,7 @@ class Batch:
         get_run_logger().info(tally)
         if self.missing:
             try:
-                self._pool = self._open.enter_context(executor(self._compute.workers, self._compute.dask))
+                self._pool = self._open.enter_context(workers(self._compute))
             except InputError as error:
                 raise RunError(str(error)) from None
         return self

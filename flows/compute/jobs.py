@@ -10,7 +10,9 @@ from __future__ import annotations
 import io
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +32,7 @@ from atsm.support.memory import remembering
 from .. import fingerprint
 from ..workspace import RunError
 from .cache import MEMORY
+from .digits import FACTOR_FORMAT, rounded
 
 Files = dict[str, bytes]
 Arguments = tuple[object, ...]
@@ -56,13 +59,18 @@ def perform(stage: str, code: Record, job: Job, *arguments: object, memory: byte
     return files | ({MEMORY: steps.stored()} if steps.used else {})
 
 
+def load_library() -> None:
+    """What every job needs, for a worker to load while it waits for its first."""
+    import_module("atsm.fitting.estimation")
+
+
 def _loaded(scratch: Path, saved: bytes) -> atsm.Fit:
     (scratch / "fit.json").write_bytes(saved)
     return atsm.load_fit(scratch / "fit.json")
 
 
-def csv(table: pd.DataFrame, *, index: bool = False) -> bytes:
-    return to_csv(table, index=index, float_format="%.10g").encode()
+def csv(table: pd.DataFrame, *, index: bool = False, floats: str = "%.10g") -> bytes:
+    return to_csv(table, index=index, float_format=floats).encode()
 
 
 def labelled(table: pd.DataFrame, simulated: bool) -> pd.DataFrame:
@@ -126,14 +134,18 @@ def _no_worse(fit: atsm.Fit, settings: Record, previous: dict[str, float]) -> tu
     return fit, earlier.loglik
 
 
-def diagnose(scratch: Path, saved: bytes) -> Files:
+def _factors(fit: atsm.Fit) -> bytes:
     from atsm.forecast.tables import factors_table
 
+    return csv(labelled(factors_table(fit), fit.panel.simulated), floats=FACTOR_FORMAT)
+
+
+def diagnose(scratch: Path, saved: bytes) -> Files:
     fit = _loaded(scratch, saved)
     return {
         "json": to_json(atsm.inference.diagnose(fit), sort_keys=False).encode(),
         # The same bytes as among the fit's tables, unless those are on other dates, so DVC stores them once.
-        "factors.csv": csv(labelled(factors_table(fit), fit.panel.simulated)),
+        "factors.csv": _factors(fit),
         "summary.txt": f"{fit.summary()}\n".encode(),
     }
 
@@ -160,7 +172,7 @@ def _projected(fit: atsm.Fit, horizons: list[int]) -> Files:
     from atsm.forecast import in_sample_errors
 
     ahead = fit.forecast(max(horizons)).stack("maturity").assign(warnings=" ".join(fit.warnings))
-    files = {"latest": ahead.reset_index().to_parquet()}
+    files = {"latest": rounded(ahead.reset_index()).to_parquet()}
     if within := [horizon for horizon in horizons if horizon < len(fit.panel)]:
         files["in_sample"] = in_sample_errors(fit, within).to_parquet()
     return files
@@ -171,45 +183,56 @@ def tabulate(scratch: Path, saved: bytes, applied: bytes | None, plan: Record) -
 
     They are on the dates of `applied`, if that is given.
     """
-    from atsm.forecast.premia import unanchored
-    from atsm.forecast.tables import factors_table, forecast_table, long
+    from atsm.forecast.tables import forecast_table, long
 
     own = _loaded(scratch, saved)
     fit = own.apply(yields(applied)) if applied else own
     # As far ahead in time as on the dates of the estimation.
     step, longest = future(fit.panel, _WEEKDAYS)[1][-1] / _WEEKDAYS, max(plan["ahead"])
     steps = round(future(own.panel, longest)[1][-1] / step) if applied else longest
+    premia = cache(lambda: fit.term_premium(plan["maturities"]))
     tables = {
-        "premia.csv": lambda: long(fit.term_premium(plan["maturities"])),
+        "premia.csv": lambda: long(premia()),
         "short_rate.csv": lambda: long(fit.short_rate_path(plan["horizons"])),
-        "factors.csv": lambda: factors_table(fit),
         "forecast.csv": lambda: forecast_table(fit.forecast(max(steps, 1))),
     }
     if fit.model.has_lower_bound:
         tables["shadow_rate.csv"] = lambda: fit.shadow_rates().reset_index()
         tables["lift_off.csv"] = lambda: fit.lift_off().reset_index()
-    files, notes = {}, [note for note in fit.warnings if note not in own.warnings] if applied else []
+    files = {"factors.csv": _factors(fit)}
+    notes = [note for note in fit.warnings if note not in own.warnings] if applied else []
     for name, table in tables.items():
         try:
-            files[name] = csv(labelled(table(), fit.panel.simulated))
+            files[name] = csv(labelled(rounded(table()), fit.panel.simulated))
         except ModelError as error:
             notes.append(f"There is no {name}: {error}")
-    return files | {
-        **_projected(own, plan["ahead"]),
-        "parquet": _premium(fit, [], plan["maturity"]),
-        "notes": to_json({"tables": notes, "unanchored": unanchored(fit)}).encode(),
+    made = dict(_by_maturity(premia())) if "premia.csv" in files else {}
+    return files | _projected(own, plan["ahead"]) | _headline(fit, plan["maturity"], made, notes)
+
+
+def _by_maturity(parts: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    for label in parts["premium"]:
+        yield label, parts.xs(label, axis=1, level=1, drop_level=False)
+
+
+def _headline(fit: atsm.Fit, maturity: str, premia: dict[str, pd.DataFrame], notes: list[str]) -> Files:
+    """The premium by which fits are compared, and the doubts. A band that `premia` has is not made again."""
+    from atsm.forecast.premia import anchor_warnings, unanchored
+    from atsm.studies.premium_range import from_first_dates
+
+    doubts = anchor_warnings(fit, premia["10y"]) if "10y" in premia else unanchored(fit)
+    return {
+        "parquet": rounded(from_first_dates(fit, [], maturity, premia.get(maturity))).to_parquet(index=False),
+        "notes": to_json({"tables": notes, "unanchored": doubts}).encode(),
     }
 
 
 def refit(scratch: Path, saved: bytes, first_dates: list[str], maturity: str) -> Files:
     """A fit's premium when it is estimated from later first dates."""
-    return {"parquet": _premium(_loaded(scratch, saved), first_dates, maturity)}
-
-
-def _premium(fit: atsm.Fit, first_dates: list[str], maturity: str) -> bytes:
     from atsm.studies.premium_range import from_first_dates
 
-    return from_first_dates(fit, first_dates, maturity).to_parquet(index=False)
+    table = from_first_dates(_loaded(scratch, saved), first_dates, maturity)
+    return {"parquet": rounded(table).to_parquet(index=False)}
 
 
 def draw(scratch: Path, saved: bytes) -> Files:

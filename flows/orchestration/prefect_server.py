@@ -113,6 +113,8 @@ class LocalServer:
             PREFECT_SERVER_DATABASE_MIGRATE_ON_START="false",
             PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL="1",
         )
+        # Its feed of events only repeats the states of the runs, and is three quarters of what a run stores.
+        os.environ.setdefault("PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED", "false")
         import asyncio
 
         import uvicorn

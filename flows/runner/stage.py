@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from importlib import import_module
 
 from atsm.exceptions import InputError, unknown
@@ -15,7 +15,7 @@ from ..orchestration.locks import exclusive
 from ..orchestration.prefect_server import LocalServer
 from ..orchestration.session import connected
 from ..processes import exit_with_run, within_run
-from ..stages import FLOWS, STAGES
+from ..stages import FLOWS, PARALLEL, STAGES
 from ..workspace import RunError, Workspace
 from .printing import conclude
 
@@ -59,7 +59,13 @@ def _say_skipped(stage: str, workspace: Workspace) -> None:
 
 def _execute(stage: str, workspace: Workspace) -> list[str]:
     """Returns the problems that did not stop the stage, but that the run's status must show."""
-    with connected(workspace, release=False) if stage in FLOWS else nullcontext():
+    with ExitStack() as stack:
+        if stage in PARALLEL:
+            from ..compute.workers import starting_early
+
+            stack.enter_context(starting_early(workspace))
+        if stage in FLOWS:
+            stack.enter_context(connected(workspace, release=False))
         # Prefect reads its settings on import, so that waits until they are made.
         function = getattr(import_module(f"..stages.{stage}", __package__), stage)
         if stage == "prepare":

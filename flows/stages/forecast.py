@@ -12,6 +12,7 @@ from atsm.support.files import Record
 
 from ..compute import jobs
 from ..compute.batch import Batch, compute, outcome
+from ..compute.digits import small_parquet
 from ..workspace import TABLES, Workspace, folder, label, write_record
 from . import premia
 
@@ -98,7 +99,7 @@ def score_backtests(
         mixtures.append(rows[rows["target"].between(forecasts["target"].min(), forecasts["target"].max())])
         ahead = latest(rows)
     forecasts = pd.concat([forecasts, *mixtures], ignore_index=True)
-    forecasts.to_parquet(home / "backtest.parquet", index=False, compression="zstd")
+    (home / "backtest.parquet").write_bytes(small_parquet(forecasts))
     (home / "scores.csv").write_bytes(jobs.csv(score(forecasts)))
     (home / "pooled_scores.csv").write_bytes(jobs.csv(score(forecasts, pooled=True)))
     return ahead

@@ -11,6 +11,10 @@ from atsm.support.files import Record, plain, read_json
 from ..workspace import Workspace, label
 
 _TESTS = ("lm_test", "serial_correlation", "normality", "heteroskedasticity", "stability")
+# Nobody sorts runs by these, and MLflow takes 600 bytes for a number. Its copies of diagnostics.json and
+# scores.csv have them.
+_DETAILS = ("by_maturity", "count", "df", "max_abs_bp", "autocorrelation")
+_COVERAGE_BY_MATURITY = re.compile(r"forecast/coverage/h\d+/")
 _HEADLINE = re.compile("loglik|bic|rmse_bp|premium/.*")
 _STALE = {
     "datasets": ("stale data", "The last date, {end}, is more than {days} days ago."),
@@ -48,7 +52,9 @@ def summarise(workspace: Workspace) -> Record:
                 fit["premium"] = premium = premia["fits"].get(name)
                 if premium:
                     measures["premium"] = {premium["maturity"]: _in_basis_points(premium)}
-                fit["metrics"] = _numbers(measures | scores.get(label(name), {}))
+                scored = scores.get(label(name), {})
+                measures |= {key: x for key, x in scored.items() if not _COVERAGE_BY_MATURITY.match(key)}
+                fit["metrics"] = _numbers(measures)
                 fit["headline"] = {k: x for k, x in fit["metrics"].items() if _HEADLINE.fullmatch(k)}
                 fit["forecast_ratios"] = _ratios(fit["metrics"])
                 kinds = [change["kind"] for change in changes if change["fit"] == name]
@@ -103,14 +109,18 @@ def _measures(row: Record, tests: Record, moves: list[Record]) -> Record:
         "estimate": row["params"],
         "std_error": row["std_errors"],
         "move": {move["parameter"]: move["move"] for move in moves},
-        "pricing": tests["pricing_errors"],
+        "pricing": {key: _brief(errors) for key, errors in tests["pricing_errors"].items()},
         "survey": tests["surveys"],
-        "test": {name: tests[name] for name in _TESTS},
+        "test": {name: _brief(tests[name]) for name in _TESTS},
         "outside_domain": tests["outside_domain"],
         "factor": tests["square_root_factors"],
         "search": tests["search"],
         "detail": row["details"],
     }
+
+
+def _brief(figures: Record | None) -> Record:
+    return {key: value for key, value in (figures or {}).items() if key not in _DETAILS}
 
 
 def _scores(workspace: Workspace, dataset: str) -> dict[str, dict[str, float]]:

@@ -9,6 +9,7 @@ import pytest
 from atsm.flows.orchestration.prefect_server import LocalServer
 from atsm.flows.processes import _DEFAULTS
 from atsm.flows.workspace import Workspace
+from tests.flows.in_process import in_process
 from tests.flows.support import Site
 
 
@@ -57,7 +58,8 @@ def server(_starting_server):
 def finished(server, tmp_path_factory):
     """A workspace after its first run, committed. Tests only read it."""
     site = Site.create(tmp_path_factory.mktemp("first") / "a workspace")
-    site.first = site.run("--commit")
+    with in_process():
+        site.first = site.run("--commit")
     assert site.first.status == 0, site.first.text
     return site
 

@@ -8,7 +8,6 @@ import signal
 import socket
 import tempfile
 import time
-from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
@@ -55,15 +54,6 @@ def refusing_address():
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         yield f"127.0.0.1:{held.getsockname()[1]}"
-
-
-@contextlib.contextmanager
-def fault(name, *stages):
-    """Have these stages' processes start with the function of this name in faults/sitecustomize.py."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PYTHONPATH", str(Path(__file__).with_name("faults")), prepend=os.pathsep)
-        patch.setenv("FAULT", " ".join([name, *stages]))
-        yield
 
 
 def prefect(kind, **filters):

@@ -7,12 +7,11 @@ from atsm.flows.workspace import read_record, write_record
 from tests.flows.support import CIR, MINE
 
 
-def test_a_run_shows_its_progress_and_none_of_dvcs(finished):
+def test_a_run_shows_its_progress_and_no_hash(finished):
+    """test_install.py shows that a run with DVC's own process has none of its messages."""
     text = finished.first.text
     assert "estimate: 2 to compute" in text and "Logged to MLflow" in text
-    assert not re.search(r"lock file|dvc push|git add|autostage|Running stage|> atsm|[0-9a-f]{32}", text), (
-        text
-    )
+    assert not re.search(r"[0-9a-f]{32}", text), text
 
 
 def test_a_table_fits_and_names_its_warnings(site, capsys):

@@ -7,7 +7,9 @@ import os
 import shutil
 import signal
 import threading
+from pathlib import Path
 
+import httpx
 import psutil
 import pytest
 
@@ -16,12 +18,13 @@ from atsm.flows.orchestration.locks import exclusive
 from atsm.flows.processes import is_alive
 from atsm.flows.stages.prepare import prepare
 from atsm.flows.stages.track import track
+from atsm.support.parallel import Pool
+from tests.flows.in_process import in_process
 from tests.flows.support import (
     CIR,
     MINE,
     PATIENCE,
     family,
-    fault,
     kill,
     prefect,
     refusing_address,
@@ -52,6 +55,8 @@ def test_kills_at_several_points_and_then_two_runs_together(site):
     # DVC alone, with its outputs deleted and a stage under way.
     log = kill_when(lambda run: "diagnose: " in run.log(), "dvc", "repro", whole_family=False)
     assert site.results() == old and "estimate: 2 to compute" not in log
+    with in_process(until="publish"):
+        assert site.run().status == 0
     # Everything, half-way through logging to MLflow.
     logged = len(list(site.root.glob(".atsm/mlflow/artifacts/atsm/*")))
     kill_when(lambda _: len(list(site.root.glob(".atsm/mlflow/artifacts/atsm/*"))) > logged, "atsm", "run")
@@ -82,7 +87,7 @@ def test_ctrl_c_ends_every_process_and_publishes_nothing(site, send):
             return [process for process in family(run) if "_worker" in " ".join(process.cmdline())]
 
     with site.started("atsm", "run") as run:
-        wait_for(lambda: workers(run) or not is_alive(run))
+        wait_for(lambda: ("estimate: " in run.log() and workers(run)) or not is_alive(run))
         processes = family(run)
         send(run.pid, signal.SIGINT)
         assert run.wait(PATIENCE) == 130 and not any(map(is_alive, processes)), run.log()
@@ -91,10 +96,23 @@ def test_ctrl_c_ends_every_process_and_publishes_nothing(site, send):
     assert [run["state_type"] for run in site.flow_runs()] == ["CANCELLED", "CRASHED"]
 
 
+def deadly_cir1(pool, function, *arguments, submit=Pool.submit):
+    doomed = any(isinstance(item, dict) and item.get("model") == "cir1" for item in arguments)
+    return submit(pool, os._exit, 9) if doomed else submit(pool, function, *arguments)
+
+
+def no_room_for_the_report(source, target, copy=shutil.copyfile, **options):
+    if Path(target).is_relative_to(Path.cwd() / "results") and Path(target).name == "report.html":
+        Path(target).write_bytes(b"half of it")
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(target))
+    return copy(source, target, **options)
+
+
 def test_a_worker_that_keeps_dying_then_a_full_disk_then_no_mlflow(site, monkeypatch):
     old = site.results()
     site.write(weeks(81))
-    with fault("deadly_cir1", "estimate"):
+    with in_process(real_workers=True), monkeypatch.context() as patch:
+        patch.setattr(Pool, "submit", deadly_cir1)
         done = site.run()
     assert done.status == 1 and f"{CIR}: The worker process died with status 9" in done.err
     assert MINE not in done.err and "once more" in done.out and site.results() == old
@@ -104,12 +122,13 @@ def test_a_worker_that_keeps_dying_then_a_full_disk_then_no_mlflow(site, monkeyp
     tasks = prefect("task_runs", flow_runs=estimate)
     assert {task["name"]: (task["state_type"], task["run_count"]) for task in tasks} == attempts
 
-    with fault("no_room_for_the_report", "publish"):
+    with in_process(), monkeypatch.context() as patch:
+        patch.setattr(shutil, "copyfile", no_room_for_the_report)
         done = site.run()
     assert "estimate: 1 to compute, 1 from the cache" in done.out
     assert done.status == 1 and os.strerror(errno.ENOSPC) in done.err and site.results() == old
 
-    with refusing_address() as address, monkeypatch.context() as patch:
+    with refusing_address() as address, in_process(), monkeypatch.context() as patch:
         patch.setenv("MLFLOW_TRACKING_URI", f"http://me:{SECRET}@{address}")
         patch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
         done = site.run()
@@ -152,10 +171,19 @@ def test_an_unreachable_prefect_server(site, monkeypatch):
     assert SECRET not in done.text and "Traceback" not in done.text and site.results() == old
 
 
-def test_a_server_that_fails_on_a_full_disk(site):
-    old = site.results()
+def test_a_server_that_fails_on_a_full_disk(site, monkeypatch):
+    from prefect.client.orchestration import SyncPrefectClient
+
+    def refuse(*_, **__):
+        """Prefect answers 500 when it cannot write its database, and says no more."""
+        request = httpx.Request("POST", os.environ["PREFECT_API_URL"])
+        httpx.Response(500, request=request).raise_for_status()
+
+    old, usage = site.results(), shutil.disk_usage(site.root)
     site.write(weeks(81))
-    with fault("full_disk_under_prefect", "ingest"):
+    monkeypatch.setattr(SyncPrefectClient, "create_flow_run", refuse)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=0))
+    with in_process():
         done = site.run()
     assert done.status == 1 and "is full (0 MB free). The Prefect server at" in done.err
     assert site.results() == old

@@ -21,9 +21,10 @@ import pytest
 
 from atsm.flows.commands.scaffold import create
 from atsm.flows.processes import is_alive
+from atsm.flows.stages import FLOWS
 from atsm.flows.versioning import commit, git
 from atsm.flows.workspace import Workspace, folder
-from tests.flows.support import PATIENCE, Site, family, refusing_address, wait_for, weeks
+from tests.flows.support import PATIENCE, Site, children_of, family, refusing_address, wait_for, weeks
 
 ROOT = Path(__file__).parents[2]
 PIP = ("-m", "pip", "--quiet", "--isolated", "--disable-pip-version-check")
@@ -94,7 +95,11 @@ def test_from_a_wheel_without_the_sample_and_then_with_an_edited_filter(server, 
             "NO_PROXY": "[::1],fe80::/10",
         }
         log = site.call(scripts / "atsm", "run")
-    assert not re.search("lock file|dvc push|To track|Running stage|> atsm", log), log
+    chatter = "lock file|dvc push|git add|autostage|To track|Running stage|> atsm|[0-9a-f]{32}"
+    assert "estimate: 1 to compute" in log and not re.search(chatter, log), log
+    parent, *stages = site.flow_runs()
+    assert [run["state_type"] for run in (parent, *stages)] == ["COMPLETED"] * (1 + len(FLOWS))
+    assert children_of(parent) == {run["id"] for run in stages}
     assert "pip install 'atsm[sample]'" in log and "simulated-swaps (SIMULATED)" in log
     assert "warning:" not in log.lower()
     assert list(site.read("summary.json")["fits"]) == ["simulated-swaps.vasicek1.kalman.common"]

@@ -46,6 +46,8 @@ def test_prefects_queues_are_emptied_and_its_task_states_counted(server, tmp_pat
     assert "hello" in [log["message"] for log in prefect("logs", logs={"flow_run_id": {"any_": [run]}})]
     assert worker._stopped
     wait_for(lambda: stored_task_states(server.home / "prefect.db") > before)
+    with closing(sqlite3.connect(server.home / "prefect.db")) as connection:
+        assert connection.execute("SELECT count(*) FROM events").fetchone() == (0,)
 
 
 def test_no_table_of_mlflow_keeps_the_old_address(finished, tmp_path):

@@ -212,7 +212,8 @@ def test_the_jobs_give_the_librarys_fit_tables_and_backtest(bare, days, tmp_path
         np.testing.assert_allclose(tables[name][column], parts[column].to_numpy().ravel(), atol=1e-6)
     projected = jobs.project(scratch, made["json"], [3])
     assert projected.items() <= files.items()
-    np.testing.assert_allclose(jobs.frame(projected["latest"])["sd"], direct.forecast(3)["sd"].stack(), 1e-5)
+    spread = jobs.frame(projected["latest"])["sd"]
+    np.testing.assert_allclose(spread, direct.forecast(3)["sd"].stack(), rtol=1e-5, atol=5e-7)
     ahead = pd.to_datetime(tables["forecast.csv"]["date"]) - pd.Timestamp("2002-03-12")
     assert ahead.min().days == 1 and 88 <= ahead.max().days <= 94
 
@@ -244,6 +245,25 @@ def test_an_absurd_premium_is_left_out_of_the_range(tmp_path, risk, status):
     table = jobs.frame(jobs.refit(tmp_path, (tmp_path / "saved.json").read_bytes(), [], "10y")["parquet"])
     assert set(table["status"]) == {status} and table["premium"].isna().all() == (status == "failed")
     assert ("offsets" in table["message"].iloc[-1]) == (status == "failed")
+
+
+def test_the_tables_share_their_ten_year_band_with_the_range_and_the_warning(tmp_path, monkeypatch):
+    from atsm.forecast import premia
+
+    fit = atsm.fit(weeks(), "vasicek1")
+    fit.save(tmp_path / "saved.json")
+    bands, by_date = [], premia.by_date
+    monkeypatch.setattr(premia, "by_date", lambda *given: bands.append(given[2]) or by_date(*given))
+
+    def tabulated(*maturities):
+        plan = {"maturities": maturities, "maturity": "10y", "horizons": "1y", "ahead": [1]}
+        bands.clear()
+        files = jobs.tabulate(tmp_path, (tmp_path / "saved.json").read_bytes(), None, plan)
+        return bands.count("premium"), json.loads(files["notes"])["unanchored"], jobs.frame(files["parquet"])
+
+    shared, apart = tabulated("2y", "10y", "5y5y"), tabulated("2y")
+    assert (shared[0], apart[0]) == (1, 3) and shared[1] == apart[1] == list(premia.unanchored(fit)) != []
+    pd.testing.assert_frame_equal(shared[2], apart[2], rtol=0, atol=1e-6)
 
 
 def test_the_first_fit_listed_decides_the_champions_group():

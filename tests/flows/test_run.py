@@ -10,7 +10,11 @@ import yaml
 
 import atsm
 from atsm.flows.stages import FLOWS, STAGES
+from tests.flows.in_process import in_process
 from tests.flows.support import CIR, MINE, MODEL, VASICEK, Site, children_of, prefect, wait_for, weeks
+
+# The most by which rounding to six significant digits moves a number.
+SIX_DIGITS = 5e-6
 
 
 @pytest.fixture(scope="module")
@@ -28,8 +32,8 @@ def test_the_results_are_the_librarys(finished, direct):
         "h",
     ]
     factors = pd.read_csv(results / "diagnostics" / f"{CIR}.factors.csv")
-    np.testing.assert_allclose(factors["filtered_x_1"], direct.filtered_states["x_1"], rtol=1e-6)
-    np.testing.assert_allclose(factors["smoothed_x_1"], direct.states["x_1"], rtol=1e-6)
+    np.testing.assert_allclose(factors["filtered_x_1"], direct.filtered_states["x_1"], rtol=SIX_DIGITS)
+    np.testing.assert_allclose(factors["smoothed_x_1"], direct.states["x_1"], rtol=SIX_DIGITS)
     errors = finished.read(f"diagnostics/{CIR}.json")["pricing_errors"]["5y"]
     assert errors["std_bp"] == pytest.approx(1e4 * direct.residuals["5y"].std(), rel=1e-6)
     scores = pd.read_csv(results / "forecasts" / "us" / "scores.csv").set_index(
@@ -48,6 +52,17 @@ def test_the_pages_share_one_plotting_library_and_the_factors_are_stored_once(fi
     for name, page in pages.items():
         assert f'data-address="{"../" * name.count("/")}plotly.js"'.encode() in page
     assert results[f"diagnostics/{CIR}.factors.csv"] == results["tables/us/cir1.kalman.common/factors.csv"]
+
+
+def test_the_long_tables_keep_a_hundredth_of_a_basis_point(finished, direct):
+    tables = finished.root / "results" / "tables" / "us"
+    for name in ("premium_range", *(f"cir1.kalman.common/{x}" for x in ("premia", "short_rate", "forecast"))):
+        rates = pd.read_csv(tables / f"{name}.csv").select_dtypes("float")
+        lost = [(rates - rates.round(decimals)).abs().max(axis=None) for decimals in (5, 6)]
+        assert lost[0] > 1e-6 and lost[1] < 1e-15, name
+    own = pd.read_csv(tables / "premium_range.csv").query("model == 'cir1.kalman.common'")
+    for part, exact in direct.term_premium("5y")[["premium", "lower", "upper"]].items():
+        np.testing.assert_allclose(own[part[0]], exact, rtol=0, atol=1e-6)
 
 
 def test_a_run_notes_what_it_said(finished, direct):
@@ -85,6 +100,8 @@ def test_mlflow_has_a_parent_and_a_child_for_each_fit(finished, direct):
     digest = child.inputs.dataset_inputs[0].dataset.digest
     stored = finished.root / ".dvc" / "cache" / "files" / "md5" / digest[:2] / digest[2:]
     assert stored.read_bytes() == finished.results()["panels/us/panel.parquet"]
+    assert not [key for key in metrics if "by_maturity" in key or key.startswith("forecast/coverage/h4/")]
+    assert finished.read(f"diagnostics/{CIR}.json")["normality"]["by_maturity"]["5y"]["p_value"] > 0
     with finished.mlflow() as client:
         own, shared = ({f.path for f in client.list_artifacts(run.info.run_id)} for run in (child, parent))
     assert {"figures.html", "diagnostics.json", "factors.csv", "model"} <= own
@@ -150,7 +167,8 @@ def test_only_new_and_edited_models_are_fitted_and_a_failed_one_stops_no_other(s
     (site.root / "mine.yaml").write_text(MODEL.replace("0.015", "0.02"))
     # No parameters can match three exact yields with one factor.
     site.configure(estimate__grids__exact={"models": "vasicek1", "fixed": {"h": 0}})
-    done = site.run()
+    with in_process():
+        done = site.run()
     assert "estimate: 2 to compute, 1 from the cache" in done.out
     assert done.status == 1 and f"The fit {VASICEK} failed" in done.err and "Traceback" not in done.text
     assert atsm.load_fit(site.root / "results" / "fits" / f"{MINE}.json").affine.sigma[0, 0] == 0.02

@@ -12,6 +12,7 @@ import pytest
 import atsm
 from atsm.flows import cli
 from atsm.flows.commands.scaffold import create
+from tests.flows.in_process import in_process
 from tests.flows.support import Site
 
 ANCHORED = [f"{model}.kalman.common.surveys" for model in ("afns-correlated", "a0_3-essential")]
@@ -73,7 +74,8 @@ def us(server, market_data, tmp_path_factory):
             premia__first_dates=[2000],
             forecast__refit_every=1000,
         )
-        site.done = site.run()
+        with in_process():
+            site.done = site.run()
     assert site.done.status == 0, site.done.text
     return site
 
@@ -116,11 +118,14 @@ def test_the_anchored_premia_are_near_kim_and_wrights(us, market_data, name):
 def test_the_tables_are_what_the_commands_write(us, tmp_path):
     results, name = us.root / "results", ANCHORED[0]
     fit = [str(results / "fits" / f"us.{name}.json"), "--on", str(results / "panels/us/applied.parquet")]
-    for command, options in (("premia", ["--maturities", "2y,5y,10y,5y5y"]), ("factors", [])):
+    for command, options, rounding in (
+        ("premia", ["--maturities", "2y,5y,10y,5y5y"], {"rtol": 1e-6, "atol": 5e-7}),
+        ("factors", [], {"rtol": 5e-6}),
+    ):
         with pytest.raises(SystemExit, match="0"):
             cli.main([command, *fit, *options, "-o", str(output := tmp_path / f"{command}.csv")])
         written = pd.read_csv(output, parse_dates=["date"])
-        pd.testing.assert_frame_equal(table(us, f"us/{name}/{command}.csv"), written, rtol=1e-6)
+        pd.testing.assert_frame_equal(table(us, f"us/{name}/{command}.csv"), written, **rounding)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -170,5 +175,6 @@ def test_the_last_premium_is_printed_and_logged_and_the_champions_serve(us):
         with us.mlflow():
             model = mlflow.pyfunc.load_model(f"models:/atsm.{dataset}@champion")
         served = model.predict({"maturity": ["10y", "10y"], "horizon": [0, 1]})
-        assert served["yield"][0] == pytest.approx(ten_years(us, best.replace(".", "/", 1))["yield"].iloc[-1])
+        published = ten_years(us, best.replace(".", "/", 1))["yield"].iloc[-1]
+        assert served["yield"][0] == pytest.approx(published, abs=5e-7)
         assert served["lower"][1] < served["yield"][1] < served["upper"][1]
