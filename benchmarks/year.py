@@ -26,7 +26,7 @@ from atsm.flows.tracking.store import Store
 from atsm.flows.workspace import Workspace, files_in
 from benchmarks.pipeline import ATSM
 
-MONTHS, KILLED = 12, 6
+MONTHS = 12
 TRUTH = {
     **{"kappa_1": 0.05, "theta_1": 0.03, "sigma_1": 0.04, "lambda_1": -0.03},
     **{"kappa_2": 0.5, "theta_2": 0.015, "sigma_2": 0.07, "lambda_2": -0.1},
@@ -103,12 +103,12 @@ def contents(folder: Path) -> dict[str, bytes]:
     return {name: path.read_bytes() for name, path in files_in(folder).items()}
 
 
-def losses(workspace: Workspace, said: dict[str, bytes], fits: int) -> Iterator[str]:
-    if len(said) != 1 + MONTHS or contents(workspace.results / "history") != said:
+def losses(workspace: Workspace, said: dict[str, bytes], fits: int, updates: int) -> Iterator[str]:
+    if len(said) != 1 + updates or contents(workspace.results / "history") != said:
         yield "results/history does not hold what each run said."
     with Store(workspace).connect() as client:
         runs = client.search_runs([client.get_experiment_by_name("atsm").experiment_id])
-    if [each.info.status for each in runs] != ["FINISHED"] * (1 + MONTHS) * (1 + fits):
+    if [each.info.status for each in runs] != ["FINISHED"] * (1 + updates) * (1 + fits):
         yield "MLflow does not have each run and each of its fits once."
 
 
@@ -129,40 +129,45 @@ def disagreements(updated: Workspace, fresh: Workspace) -> Iterator[str]:
     print(f"Compared with a fresh run: {len(fresh.estimates())} estimates and {len(compared)} other files.")
 
 
-def year(home: Path, models: str, years: int) -> list[str]:
+def year(home: Path, models: str, years: int, updates: int) -> list[str]:
     panel = atsm.simulate_panel("cir3", TRUTH, 12 * years + MONTHS, "3m,6m,1y,2y,3y,5y,7y,10y", seed=1)
+    panel, killed = panel.rows(slice(12 * years + updates)), updates // 2
     # A first run of its own compiles the kernels, which would flatter the updates.
     fresh, updated = create(home / "fresh", models), create(home / "updated", models)
     run(fresh, panel)
     print("| Month | Run, s | Forecast stage, s | Its CPU, s | Workspace, MB |\n|---|---|---|---|---|")
     times, sizes, said = [], [], dict[str, bytes]()
-    for month in range(1 + MONTHS):
-        times.append(run(updated, panel.rows(slice(12 * years + month)), killed=month == KILLED))
+    for month in range(1 + updates):
+        times.append(run(updated, panel.rows(slice(12 * years + month)), killed=month == killed))
         sizes.append(megabytes(updated))
         said = contents(updated.results / "history") | said
         cells = [f"{value:.1f}" for value in (*times[-1], sum(sizes[-1].values()))]
-        print(f"| {month}{', after a kill' * (month == KILLED)} | {' | '.join(cells)} |", flush=True)
-    fits, whole = len(updated.estimates()), times[1:KILLED] + times[KILLED + 1 :]
+        print(f"| {month}{', after a kill' * (month == killed)} | {' | '.join(cells)} |", flush=True)
+    fits, whole = len(updated.estimates()), times[1:killed] + times[killed + 1 :]
     print("\nThe median update over the first run:")
     for part, name in enumerate(("the run", "its forecast stage", "that stage's CPU time")):
         print(f"  {median(each[part] for each in whole) / times[0][part]:.2f} for {name}")
-    growth = {store: (sizes[-1][store] - sizes[0][store]) / MONTHS / fits for store in STORES}
+    growth = {store: (sizes[-1][store] - sizes[0][store]) / updates / fits for store in STORES}
     print(f"Growth for each of {fits} fits and each update: {sum(growth.values()):.2f} MB")
     print(*(f"  {size:.2f} in {store}" for store, size in growth.items()), sep="\n")
-    return [*losses(updated, said, fits), *disagreements(updated, fresh)]
+    return [*losses(updated, said, fits, updates), *disagreements(updated, fresh)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", default="vasicek3,cir3,afns,a0_3-essential", help="the grid")
     parser.add_argument("--years", type=int, default=35, help="of data before the first update")
+    parser.add_argument(
+        "--updates", type=int, default=MONTHS, choices=range(2, MONTHS + 1), help="the middle one is killed"
+    )
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the two workspaces here")
     options = parser.parse_args()
     for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI"):
         os.environ.pop(name, None)
     apply_defaults()
     with tempfile.TemporaryDirectory() as scratch:
-        problems = year((options.keep or Path(scratch)).resolve(), options.models, options.years)
+        home = (options.keep or Path(scratch)).resolve()
+        problems = year(home, options.models, options.years, options.updates)
     print(*problems or ["Nothing was lost, and the results agree."], sep="\n")
     sys.exit(bool(problems))
 
