@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Byte-compiling at install time halves the start-up of every pipeline stage.
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
 
-.PHONY: run test test-quick test-all bytecode lint bench replicate constraints
+.PHONY: run test test-quick test-all test-floors bytecode lint bench replicate constraints
 
 run: .venv/installed-sample
 	$(BIN)/atsm run
@@ -21,6 +21,16 @@ test-all: bytecode
 # Where Python may not write bytecode, each process that a test starts would compile the source anew.
 bytecode: .venv/installed-dev
 	$(BIN)/python -m compileall -q atsm flows
+
+# The oldest DVC, MLflow and Prefect that pyproject.toml allows, in an environment of their own. On them: what
+# atsm uses of their internals, a small workspace, its models, and a run from a wheel.
+FLOORS = $(shell sed -nE 's/^ *"(dvc|mlflow|prefect)>=([0-9.]+).*/\1==\2/p' pyproject.toml)
+test-floors: | $(BIN)/uv
+	test $(words $(FLOORS)) = 3
+	test -d .venv/floors || $(PYTHON) -m venv --without-pip .venv/floors
+	$(BIN)/uv pip install --quiet --python .venv/floors/bin/python --compile-bytecode $(FLOORS) \
+		-e '.[sample]' hypothesis pip pytest pytest-xdist setuptools
+	.venv/floors/bin/pytest -q -m "not slow" $(patsubst %,tests/flows/test_%.py,internals run serving install)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
