@@ -18,6 +18,14 @@ from atsm.flows.compute import workers
 from atsm.flows.runner import run, stage
 
 
+def dvc(root, *arguments):
+    """A command of DVC that runs no stage."""
+    from dvc.cli import main
+
+    with chdir(root):
+        assert main([*arguments, "--quiet"]) == 0
+
+
 @contextmanager
 def in_process(*, until=None, real_workers=False):
     """Within this block `Site.run` starts no process. With `until`, DVC stops after that stage."""

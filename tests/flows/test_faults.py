@@ -49,6 +49,8 @@ def test_kills_at_several_points_and_then_two_runs_together(site):
             wait_for(lambda: not any(map(is_alive, processes)))
             return run.log()
 
+    with in_process(until="watch"):
+        assert site.run().status == 0
     # Between two fits, and the main process alone: DVC and the workers must go by themselves.
     kill_when(lambda _: set(cache.glob("*.zip")) - known, "atsm", "run", whole_family=False)
     assert site.results() == old

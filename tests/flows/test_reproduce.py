@@ -12,6 +12,7 @@ from atsm.flows.provenance import git_tags, hold_inputs, provenance
 from atsm.flows.stages.prepare import prepare
 from atsm.flows.versioning import commit, git, is_detached
 from atsm.flows.workspace import RunError, Workspace, folder
+from tests.flows.in_process import dvc
 from tests.flows.support import CIR, MODEL, PATIENCE, Site, weeks
 
 DATA = "data/my yields.csv"
@@ -40,7 +41,7 @@ def write(site, text, *names):
 def run(site):
     """Returns the command that MLflow would be given."""
     prepare(site.workspace)
-    site.call("dvc", "commit", "--force", "prepare")
+    dvc(site.root, "commit", "--force", "prepare")
     return git_tags(provenance(site.workspace, "key"))["atsm.reproduce"]
 
 
@@ -48,7 +49,7 @@ def test_data_in_git_and_in_dvc_comes_back_and_later_work_is_kept(short, capsys)
     names = "data/git.csv", "data/one.csv", "data/folder/a.csv"
     short.configure(datasets__us__files=[*names[:2], "data/folder/*"])
     write(short, "first", *names)
-    short.call("dvc", "add", "data/one.csv", "data/folder")
+    dvc(short.root, "add", "data/one.csv", "data/folder")
     git(short.root, "add", "data/git.csv")
     # The pointers are not in git, and are out of date.
     write(short, "second", *names)
@@ -73,7 +74,7 @@ def test_data_in_git_and_in_dvc_comes_back_and_later_work_is_kept(short, capsys)
 def test_data_that_has_since_moved_from_git_to_dvc_and_the_way_back(short, capsys):
     first, revision = (short.root / DATA).read_bytes(), run(short).split()[2]
     git(short.root, "rm", "--cached", DATA)
-    short.call("dvc", "add", DATA)
+    dvc(short.root, "add", DATA)
     write(short, "newer", DATA)
     restore(short.workspace, revision)
     assert (short.root / DATA).read_bytes() == first

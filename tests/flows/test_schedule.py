@@ -70,8 +70,10 @@ def test_a_schedule_picks_up_a_new_week_and_logs_nothing_without_one(site, sourc
 
     def firings():
         time.sleep(1)
-        ended = [run for run in site.flow_runs() if run["flow"] == "atsm" and run["end_time"]]
-        return [run for run in ended if run["state_type"] != "CANCELLED"]
+        ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
+        return prefect(
+            "flow_runs", sort="START_TIME_ASC", deployments={"name": {"any_": ["weekly"]}}, flow_runs=ended
+        )
 
     with site.started("atsm", "serve") as serve:
         wait_for(lambda: len(firings()) >= 2 or not is_alive(serve))
