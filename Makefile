@@ -28,7 +28,7 @@ FLOORS = $(shell sed -nE 's/^ *"(dvc|mlflow|prefect)>=([0-9.]+).*/\1==\2/p' pypr
 test-floors: | $(BIN)/uv
 	test $(words $(FLOORS)) = 3
 	test -d .venv/floors || $(PYTHON) -m venv --without-pip .venv/floors
-	$(BIN)/uv pip install --quiet --python .venv/floors/bin/python --compile-bytecode $(FLOORS) \
+	$(BIN)/uv pip install --quiet --python .venv/floors/bin/python $(FLOORS) \
 		-e '.[sample]' hypothesis pip pytest pytest-xdist setuptools
 	.venv/floors/bin/pytest -q -m "not slow" $(patsubst %,tests/flows/test_%.py,internals run serving install)
 

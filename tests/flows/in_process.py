@@ -6,6 +6,7 @@ a run does, and not about its processes, can do without that.
 
 import os
 import subprocess
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir, contextmanager, nullcontext
 from types import SimpleNamespace
@@ -22,7 +23,8 @@ def dvc(root, *arguments):
     """A command of DVC that runs no stage."""
     from dvc.cli import main
 
-    with chdir(root):
+    # As in a process of its own, where DVC's use of its libraries is not ours to hear about.
+    with chdir(root), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         assert main([*arguments, "--quiet"]) == 0
 
 
