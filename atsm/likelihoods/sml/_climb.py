@@ -26,6 +26,10 @@ _SPAN, _LONGEST = 0.3, 0.25
 ENOUGH = 1e-3
 # A climb that can get no higher is at a maximum if it is promised less than this.
 _RIPPLE = 0.05
+# Without differences the curvature along a ridge is learnt late, so `ascend` goes on to smaller gains.
+_FAINT = ENOUGH / 4
+# The noise of a gradient from few draws can promise this much. Such a step is worth few values.
+_NOISE, _FEW_TRIES, _TRIES = 1.0, 2, 10
 
 
 class _Probe(NamedTuple):
@@ -79,11 +83,11 @@ def _rescale(curvature: Array, probe: _Probe) -> None:
 
 
 def _search(
-    objective: Objective, point: Array, value: float, step: Array, longest: float, gain: float
+    objective: Objective, point: Array, value: float, step: Array, longest: float, gain: float, tries: int
 ) -> Result:
     """The best of a few points along `step`, whose slope there is twice `gain`."""
     best, length = Result(point, value, False), min(1.0, longest)
-    for _ in range(10):
+    for _ in range(tries):
         moved = np.clip(point + length * step, objective.lower, objective.upper)
         reached = objective.value(moved)
         shortfall = value + 2 * gain * length - reached
@@ -100,9 +104,12 @@ def _search(
     return best
 
 
-def climb(objective: Objective, point: Array, curvature: Array) -> Result:
-    """Quasi-Newton steps from `point`. `curvature`, a guess at minus the Hessian, is improved in place."""
-    value, last, damping = objective.value(point), None, 0.0
+def climb(objective: Objective, point: Array, curvature: Array, enough: float = ENOUGH) -> Result:
+    """Quasi-Newton steps by differences. `curvature`, a guess at minus the Hessian, is improved in place.
+
+    It ends with a small step that gains less than `enough`, or within that of what it promised.
+    """
+    value, last, damping, small = objective.value(point), None, 0.0, max(_RIPPLE, enough)
     if not math.isfinite(value):
         return Result(point, -math.inf, False)
     for _ in range(30 + 5 * len(point)):
@@ -116,13 +123,52 @@ def climb(objective: Objective, point: Array, curvature: Array) -> Result:
         )
         if not gain > 0:
             return Result(point, value, True)
-        found = _search(objective, point, value, step, longest, gain)
+        found = _search(objective, point, value, step, longest, gain, _TRIES)
         gained = found.value - value
-        if gained < ENOUGH and (gain < _RIPPLE or (last is None and not gained)):
-            return Result(found.point, found.value, gain < _RIPPLE)
+        if gain < small and min(gained, abs(gained - gain)) < enough:
+            return Result(found.point, found.value, True)
+        if last is None and not gained:
+            break
         last = (point, gradient) if gained else None
         point, value = found.point, found.value
     return Result(point, value, False)
+
+
+def ascend(objective: Objective, point: Array, curvature: Array) -> Result:
+    """Quasi-Newton steps on a gradient with noise of its own, until they gain next to nothing.
+
+    It has `converged` if what is still promised could be that noise. `curvature` is as in `climb`.
+    """
+    (value, gradient), damping = objective.value_and_gradient(point), 0.0
+    if not math.isfinite(value):
+        return Result(point, -math.inf, False)
+    for _ in range(40 + 10 * len(point)):
+        if not np.isfinite(gradient).all():
+            break
+        step, longest, gain, damping = bounded_step(
+            curvature, gradient, point, objective.lower, objective.upper, damping
+        )
+        if gain < _FAINT:
+            return Result(point, value, True)
+        found = _search(objective, point, value, step, longest, gain, _TRIES if gain > _NOISE else _FEW_TRIES)
+        if found.value - value < _FAINT:
+            return Result(found.point, found.value, gain < _NOISE)
+        ahead = objective.value_and_gradient(found.point)[1]
+        update_curvature(curvature, found.point - point, gradient - ahead)
+        point, value, gradient = found.point, found.value, ahead
+    return Result(point, value, False)
+
+
+def last_step(objective: Objective, point: Array, curvature: Array, allowed: float) -> Result:
+    """One more step on a noisy gradient. It has `converged` if that promised less than `allowed`."""
+    value, gradient = objective.value_and_gradient(point)
+    if not np.isfinite(gradient).all():
+        return Result(point, value, False)
+    step, longest, gain, _ = bounded_step(curvature, gradient, point, objective.lower, objective.upper, 0.0)
+    if gain < ENOUGH:
+        return Result(point, value, True)
+    found = _search(objective, point, value, step, longest, gain, _FEW_TRIES)
+    return Result(found.point, found.value, max(gain, found.value - value) < allowed)
 
 
 def lifted(objective: Objective, point: Array) -> Array:

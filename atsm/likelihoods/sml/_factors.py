@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from atsm.likelihoods.base import Factors
-from atsm.likelihoods.sml._particles import dealing
+from atsm.likelihoods.sml._particles import parents
 from atsm.likelihoods.sml._sampling import Run, Sampler
 from atsm.numerics.arrays import Array, Indices
 
@@ -21,11 +21,10 @@ def smoothing_weights(run: Run) -> Array:
     """Each draw's weight (T, L) given all dates, from a run that kept them all."""
     dates, pool, draws = run.trail.descent.shape
     weights, own_parent = np.tile(run.trail.weights[-1], (dates, 1)), np.eye(pool)[:, :1]
-    members = (np.arange(draws) + np.arange(pool)[:, None] * (draws // pool)) % draws
-    parents = dealing(draws, pool)[members].astype(np.intp).ravel()
+    origins = parents(draws, pool).astype(np.intp)
     for t in range(dates - 1, 0, -1) if pool > 1 else ():
         descent = run.trail.descent[t] if run.pooled[t] else own_parent
-        weights[t - 1] = np.bincount(parents, (descent * (weights[t] / descent.sum(axis=0))).ravel(), draws)
+        weights[t - 1] = np.bincount(origins, (descent * (weights[t] / descent.sum(axis=0))).ravel(), draws)
     return weights
 
 
@@ -49,7 +48,7 @@ def estimate_factors(sampler: Sampler, run: Run, normals: Array) -> Factors:
     """The draws are placed with hindsight. Before a surprise they miss what was known at the time, and
     its weights show that; such a date is filtered again, with the sample cut off there.
     """
-    back, (x, weights, _) = np.argsort(sampler.order), run.trail
+    back, (x, _, weights, _) = np.argsort(sampler.order), run.trail
     mean, cov = _moments(x[:, back], weights)
     missed = np.flatnonzero(effective_sizes(weights)[:-1] < weights.shape[1] / 3)
     windows = _windows(sampler, missed)

@@ -41,6 +41,7 @@ class Trail(NamedTuple):
     """What `sweep` keeps of the last dates: as many as these arrays have room for."""
 
     x: Any  # (dates, n, L)
+    log_x: Any  # (dates, n, L): of the square-root factors, which may be too small for `x`
     weights: Any  # (dates, L), summing to one
     descent: Any  # (dates, pool, L): the chance of each parent, up to a factor for each draw
 
@@ -182,11 +183,11 @@ def sweep(law: Any, data: Any, proposal: Any, normals: Any, order: Any, trail: A
     (dates, n), (room, pool, draws) = proposal.path.shape, trail.descent.shape
     terms, work, space = np.zeros(dates), np.empty((6, draws)), workspace(law.cov.shape[2], draws)
     gap, gap_before, shocks = np.empty((n, draws)), np.zeros((n, draws)), np.empty((n, draws))
-    log_x, before, shift = np.empty((n, draws)), np.zeros((n, 2 * draws)), np.empty((n, 2 * draws))
+    before, shift = np.zeros((n, 2 * draws)), np.empty((n, 2 * draws))
     own, inherited = np.empty(draws), np.zeros(2 * draws)
     for t in range(dates):
         slot, root = max(t + room - dates, 0), proposal.root[t]
-        x, edges = trail.x[slot], trail.descent[slot]
+        x, log_x, edges = trail.x[slot], trail.log_x[slot], trail.descent[slot]
         _draw(root, normals[t], gap_before, shocks, shift, gap)
         constant = 0.0
         for j in range(n):
@@ -224,3 +225,10 @@ def dealing(draws: int, pool: int) -> Any:
     """The order in which one date's draws pass to the next: a fixed shuffle, the same in both halves."""
     half = np.random.default_rng(0).permutation(draws // 2) if pool > 1 else np.arange(draws // 2)
     return np.append(half, draws - 1 - half[::-1]).astype(np.uint64)
+
+
+@lru_cache(maxsize=8)
+def parents(draws: int, pool: int) -> Any:
+    """Entry d L + i is the previous date's draw from which draw i descends with chance `descent[d, i]`."""
+    members = (np.arange(draws) + np.arange(pool)[:, None] * (draws // pool)) % draws
+    return dealing(draws, pool)[members.ravel()]

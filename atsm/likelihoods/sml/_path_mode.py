@@ -89,6 +89,19 @@ def _gaussian_rows(mean: Any, cov: Any, z: Any, gradient: Any, rows: Any, C: Any
     return total
 
 
+@kernel(_nrt=False, fastmath=FUSE)
+def _solve_forwards(root: Any, step: Any) -> None:
+    """Replace `step` (T, n) with the inverse of L times it."""
+    dates, n = step.shape
+    for t in range(dates):
+        for j in range(n):
+            for k in range(n if t else 0):
+                step[t, j] -= root[t, j, k] * step[t - 1, k]
+            for k in range(j):
+                step[t, j] -= root[t, j, n + k] * step[t, k]
+            step[t, j] /= root[t, j, n + j]
+
+
 @kernel(fastmath=FUSE)
 def _expand(shape: Any, law: Any, data: Any, x: Any, root: Any, step: Any) -> Any:
     """Minus the exponent at the path x, and twice the gain that Newton's `step` promises. Fills `root`."""
@@ -139,14 +152,23 @@ def _expand(shape: Any, law: Any, data: Any, x: Any, root: Any, step: Any) -> An
             for a in range(2 * n):
                 root[t, j, a] = W[n + j, a]
                 gradient[1 + a] += W[n + j, a] * step[t, j]
-    for t in range(len(x)):
-        for j in range(n):
-            for k in range(n if t else 0):
-                step[t, j] -= root[t, j, k] * step[t - 1, k]
-            for k in range(j):
-                step[t, j] -= root[t, j, n + k] * step[t, k]
-            step[t, j] /= root[t, j, n + j]
+    _solve_forwards(root, step)
     return total, promised
+
+
+@kernel
+def newton_step(root: Any, gradient: Any) -> Any:
+    """The inverse of the Hessian L' L times `gradient` (T, n)."""
+    step, n = gradient.copy(), gradient.shape[1]
+    for t in range(len(step) - 1, -1, -1):
+        for j in range(n - 1, -1, -1):
+            step[t, j] /= root[t, j, n + j]
+            for k in range(j):
+                step[t, k] -= root[t, j, n + k] * step[t, j]
+            for k in range(n if t else 0):
+                step[t - 1, k] -= root[t, j, k] * step[t, j]
+    _solve_forwards(root, step)
+    return step
 
 
 def find_mode(law: Any, data: Data, start: Any) -> tuple[Any, Any]:

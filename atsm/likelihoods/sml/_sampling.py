@@ -65,7 +65,7 @@ class Sampler:
         (contrasts, y, design, *_), _ = kalman.filter.run(system)
         pattern, _, column = kalman.filter.calendar.T
         n = len(self.order)
-        whiten = np.linalg.inv(np.linalg.cholesky(design[:, 1] + _LEAST_VARIANCE * np.eye(n)))
+        self.whiten = whiten = np.linalg.inv(np.linalg.cholesky(design[:, 1] + _LEAST_VARIANCE * np.eye(n)))
         white = np.einsum("tij,jt->ti", whiten[pattern], y[:, column], order="C")
         loadings = np.ascontiguousarray((whiten @ design[:, 0])[:, :, self.order])
         self.data = Data(pattern.copy(), white, loadings)
@@ -96,15 +96,16 @@ class Sampler:
         other.law = self.law._replace(step=step)
         other.data = Data(self.data.pattern[dates], self.data.white[dates], self.data.loadings)
         other.constants, other.smoothed = self.constants[dates], self.smoothed[dates]
-        vars(other).pop("_positive", None)
+        for name in ("raised", "positive"):
+            vars(other).pop(name, None)
         return other
 
     def run(self, method: Method, normals: Array, *, keep: bool = False) -> Run:
         """`keep` stores every date's draws, and not just the last one's."""
         dates, n, pairs = normals.shape
         room, pool, draws = dates if keep else 1, POOL if method == "particles" else 1, 2 * pairs
-        trail = Trail(np.empty((room, n, draws)), np.empty((room, draws)), np.empty((room, pool, draws)))
-        proposal = self._positive if method == "particles" else self._smoother
+        trail = Trail(*np.empty((2, room, n, draws)), np.empty((room, draws)), np.empty((room, pool, draws)))
+        proposal = self.positive if method == "particles" else self._smoother
         terms = self.constants + sweep(self.law, self.data, proposal, normals, dealing(draws, pool), trail)
         if method == "paths" and math.isfinite(terms.sum()):
             # Brandt and He's equation 23, in which an antithetic pair is one independent draw.
@@ -127,13 +128,19 @@ class Sampler:
         return self._straight(*find_mode(law, self.data, self.smoothed))
 
     @cached_property
-    def _positive(self) -> Proposal:
+    def raised(self) -> Law:
+        """The law whose most likely path the `particles` centre on."""
+        law, mean = self.law, self.law.mean.copy()
+        inflow = mean[:, 0, : self.m]
+        inflow += _LEAST_SHAPE * law.scale * np.exp(-inflow / law.scale / _LEAST_SHAPE)
+        return law._replace(mean=mean)
+
+    @cached_property
+    def positive(self) -> Proposal:
         law, m, step = self.law, self.m, self.law.step
-        extra = _LEAST_SHAPE * law.scale * np.exp(-law.mean[:, 0, :m] / law.scale / _LEAST_SHAPE)
-        raised, start = law.mean.copy(), self.smoothed.copy()
-        raised[:, 0, :m] += extra
+        extra, start = self.raised.mean[:, 0] - law.mean[:, 0], self.smoothed.copy()
         start[:, :m] = np.maximum(start[:, :m], law.scale.min(axis=0))
-        proposal = self._straight(*find_mode(law._replace(mean=raised), self.data, start))
+        proposal = self._straight(*find_mode(self.raised, self.data, start))
         path, variance = proposal.path, np.einsum("tii->it", proposal.cov).copy()
         distance = path[:, :m] / np.sqrt(variance[:m].T)
         proposal.bent[:] = _fading(distance, *_BENT)

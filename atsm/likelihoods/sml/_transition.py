@@ -2,11 +2,11 @@
 
 The first m factors are the square-root ones. With z = (1, x0, x), the states before and after:
 
-    square-root factor j   the law of `square_root.py`, with centre decay_j x0_j, scale scale_j
+    square-root factor j   the law of `numerics/square_root.py`, with centre decay_j x0_j, scale scale_j
                            and shape z @ mean[:, j] / scale_j
     the other factors      normal, with mean z @ mean[:, m:] and covariance z @ cov
 
-`estimators/sml/law.py` finds these coefficients. Densities are of the logarithm of each square-root
+`_law.py` finds these coefficients. Densities are of the logarithm of each square-root
 factor: with a small shape most of the mass lies below the smallest floating-point number.
 """
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 from functools import cached_property
 from typing import ClassVar, Literal
 
@@ -13,9 +14,10 @@ from atsm.data.panel import YieldPanel
 from atsm.likelihoods.base import Factors, Likelihood, Objective, Options, Pilot
 from atsm.likelihoods.domain import outside_share
 from atsm.likelihoods.kalman.likelihood import Kalman, KalmanOptions
-from atsm.likelihoods.sml._climb import ENOUGH, climb, lifted, relabelled, wide_hessian
+from atsm.likelihoods.sml._climb import ENOUGH, ascend, climb, last_step, lifted, relabelled, wide_hessian
 from atsm.likelihoods.sml._factors import effective_sizes, estimate_factors, smoothing_weights
 from atsm.likelihoods.sml._sampling import POOL, Run, Sampler
+from atsm.likelihoods.sml._score import Scored
 from atsm.likelihoods.system import System, SystemGradient
 from atsm.measurement.errors import ErrorModel
 from atsm.models.base import Model
@@ -25,7 +27,12 @@ from atsm.numerics.optimiser import Result, definite, maximise
 from atsm.support.files import Record
 
 # The Monte Carlo error is the spread of the log-likelihood over this many sets of random numbers.
-_REPLICATES = 24
+# A rough idea of it, which says how far to climb, takes fewer.
+_REPLICATES, _FEW_REPLICATES = 24, 8
+# A spread below this with few draws shrinks as the root of their number. Above it, rare weights matter.
+_SCALABLE = 0.5
+# A last gain is negligible below this share of the Monte Carlo error, or of a large one, at which a fit warns.
+_NEGLIGIBLE, _LARGE_ERROR = 0.25, 1.0
 # `auto` keeps whole paths while their effective sample size is this share of the draws.
 _HEALTHY = 0.5
 # The first part of a climb uses few draws, and ends the climb if it falls this far short of a rival optimum.
@@ -53,17 +60,18 @@ class SimulatedML(Likelihood[SimulationOptions]):
         self._kalman = Kalman(panel, model, errors, KalmanOptions(dt=options.dt, clock=options.clock))
         self._gaussian = not self.square_root.any()
         self._draws = options.draws - options.draws % POOL
+        self._few = min(self._draws, _FEW_DRAWS)
         self._described: tuple[System, Record] | None = None
         self.tolerance = Kalman.tolerance if self._gaussian else ENOUGH
 
-    def _random(self, replicate: int) -> Array:
-        shape = (len(self.step_index), self.n_factors, self._draws // 2)
+    def _random(self, replicate: int, draws: int) -> Array:
+        shape = (len(self.step_index), self.n_factors, draws // 2)
         return np.random.default_rng([self.options.seed, replicate]).standard_normal(shape)
 
     @cached_property
     def _normals(self) -> Array:
         """The common random numbers: the same for all parameter values."""
-        return self._random(0)
+        return self._random(0, self._draws)
 
     def _run(self, sampler: Sampler, normals: Array, *, keep: bool = False) -> Run:
         method = self.options.method
@@ -109,8 +117,12 @@ class SimulatedML(Likelihood[SimulationOptions]):
 
     def _describe(self, sampler: Sampler) -> Record:
         run = self._run(sampler, self._normals, keep=True)
-        others = [self._run(sampler, self._random(k)).terms.sum() for k in range(1, _REPLICATES)]
-        spread = float(np.std([run.terms.sum(), *others], ddof=1))
+        few = self._rough_spread(sampler, _REPLICATES) if run.method == "particles" else math.inf
+        if few < _SCALABLE or (self._few == self._draws and run.method == "particles"):
+            spread = few * math.sqrt(self._few / self._draws)
+        else:
+            others = [self._run(sampler, self._random(k, self._draws)).terms.sum() for k in range(1, _REPLICATES)]
+            spread = float(np.std([run.terms.sum(), *others], ddof=1))
         sizes = effective_sizes(smoothing_weights(run))
         return {
             "method": run.method,
@@ -121,6 +133,11 @@ class SimulatedML(Likelihood[SimulationOptions]):
             "lowest_ess": float(sizes.min()),
         }
 
+    def _rough_spread(self, sampler: Sampler, replicates: int) -> float:
+        """The standard deviation of the `particles` log-likelihood with few draws."""
+        runs = (sampler.run("particles", self._random(1 + k, self._few)) for k in range(replicates))
+        return float(np.std([run.terms.sum() for run in runs], ddof=1))
+
     def cautions(self, system: System) -> list[str]:
         details, notes = self.details(system), []
         if self.options.method == "paths" and details["method"] == "particles":
@@ -130,7 +147,7 @@ class SimulatedML(Likelihood[SimulationOptions]):
                 f"The whole paths' weights have degenerated to an effective sample of {details['ess']:.1f}, "
                 "so the log-likelihood may be too low by more than its error; use the particles method."
             )
-        if details["mc_error"] > 1:
+        if details["mc_error"] > _LARGE_ERROR:
             notes.append(
                 f"The log-likelihood has a Monte Carlo error of {details['mc_error']:.2g}; use more draws."
             )
@@ -151,17 +168,37 @@ class SimulatedML(Likelihood[SimulationOptions]):
             return maximise(objective, start, tolerance=tolerance, rounds=rounds, rival=rival)
         coordinates = objective.coordinates
         with np.errstate(all="ignore"):
-            rough = self._variant(coordinates, "particles", min(self._draws, _FEW_DRAWS))
+            rough = Scored(self._kalman, coordinates, self._random(1, self._few))
             start = lifted(rough, start)
             curvature = self._quasi_curvature(coordinates, start)
-            result = climb(rough, start, curvature)
+            result = ascend(rough, start, curvature)
             if not math.isfinite(result.value):
                 return result
+            if not result.converged:
+                result = climb(rough, result.point, curvature)
             point = relabelled(objective, result.point, curvature)
             if result.value > rival - _WITHIN_REACH:
-                result = climb(self._pinned(coordinates, point), point, curvature)
+                result = self._finish(rough, point, curvature)
                 point = relabelled(objective, result.point, curvature)
             return Result(point, objective.value(point), result.converged)
+
+    def _finish(self, rough: Scored, point: Array, curvature: Array) -> Result:
+        """From the top of `rough` to well within the Monte Carlo error of the top with all draws."""
+        coordinates = rough.coordinates
+        if self.options.method == "paths":
+            return climb(self._pinned(coordinates, point), point, curvature)
+        if not math.isfinite(rough.value(point)):
+            return Result(point, -math.inf, False)
+        spread = self._rough_spread(rough.run(point)[0], _FEW_REPLICATES)
+        # An error that changes by its own size over a standard error, in every direction, costs this much.
+        if len(point) * spread**2 / 2 < ENOUGH:
+            return climb(rough, point, curvature)
+        error = spread * math.sqrt(self._few / self._draws)
+        result = last_step(Scored(self._kalman, coordinates, self._normals), point, curvature, error)
+        if result.converged:
+            return result
+        enough = max(ENOUGH, _NEGLIGIBLE * min(error, _LARGE_ERROR))
+        return climb(self._pinned(coordinates, result.point), result.point, curvature, enough)
 
     def hessian(self, objective: Objective, point: Array, gradient: Array) -> Array:
         if self._gaussian:
@@ -173,11 +210,9 @@ class SimulatedML(Likelihood[SimulationOptions]):
         quasi = Objective(self._kalman, coordinates)
         return definite(quasi.hessian(point, quasi.value_and_gradient(point)[1]))
 
-    def _variant(self, coordinates: Coordinates, method: str, draws: int) -> Objective:
-        options = self.options.model_copy(update={"method": method, "draws": draws})
-        return Objective(SimulatedML(self.panel, self.model, type(self.errors), options), coordinates)
-
     def _pinned(self, coordinates: Coordinates, point: Array) -> Objective:
         """The likelihood with the method that it has at `point`, so that no difference spans a switch."""
-        sampler = Sampler(self._kalman, self.system(coordinates.vector(point)))
-        return self._variant(coordinates, self._run(sampler, self._normals).method, self._draws)
+        sampler, pinned = Sampler(self._kalman, self.system(coordinates.vector(point))), copy(self)
+        pinned.options = self.options.model_copy(update={"method": self._run(sampler, self._normals).method})
+        vars(pinned)["_normals"] = self._normals
+        return Objective(pinned, coordinates)
