@@ -142,7 +142,7 @@ class Optima:
             if abs((again := self.objective.value(relabelled)) - value) < _RELABELLED:
                 point, value, params = relabelled, again, self.coordinates.params(relabelled)
         outside = 0.0
-        if likelihood.square_root.any():
+        if likelihood.square_root.any() and not likelihood.keeps_domain:
             outside = outside_share(
                 likelihood, likelihood.factors(likelihood.system(likelihood.vector(params)))
             )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import zeta
 
@@ -12,10 +14,19 @@ from atsm.likelihoods.system import System
 from atsm.numerics.arrays import Array
 
 
+class Trail(NamedTuple):
+    """The `stages` of `solve`: zeros that one run fills, and then `recorded` for runs close by to start from."""
+
+    stages: Array
+    recorded: bool = False
+
+
 class Zakai:
     """One run. Log-likelihoods leave out half the integral of y' R^-1 y, which no model changes."""
 
-    def __init__(self, record: Record, system: System, trace_weight: float, nodes: int, steps: int) -> None:
+    def __init__(
+        self, record: Record, system: System, trace_weight: float, nodes: int, steps: int, trail: Trail | None = None
+    ) -> None:
         self.record, self.trace_weight, self._grid = record, trace_weight, (nodes, steps)
         _, drift, _, diffusion = system.coefficients
         self.law = tuple(map(float, (drift[0, 0], -drift[1, 0], *diffusion[:, 0, 0])))
@@ -28,14 +39,15 @@ class Zakai:
         self._misfit = (record.squares(centred - self._lines[..., None] * loadings) / system.noise).sum(
             axis=1
         )
-        self._results, *self._densities = self._solve(record.steps, self._precisions, self._lines)
+        self._results, *self._densities = self._solve(record.steps, self._precisions, self._lines, trail)
 
-    def _solve(self, spans: Array, precisions: Array, lines: Array) -> tuple[Array, ...]:
+    def _solve(self, spans: Array, precisions: Array, lines: Array, trail: Trail | None = None) -> tuple[Array, ...]:
+        trail = trail or Trail(np.empty((len(spans) + 1, 0, 0)))
         drift, _, _, slope = self.law
         shape = 2 * drift / slope if slope else np.inf
         corner = 0.0 if shape >= 1.5 else -zeta(1 - 2 * shape) if shape > 1e-8 else 0.5 / np.float64(shape)
         return solve(
-            self.law, float(corner), *map(np.ascontiguousarray, (spans, precisions, lines)), *self._grid
+            self.law, float(corner), *map(np.ascontiguousarray, (spans, precisions, lines)), *self._grid, *trail
         )
 
     def contributions(self) -> Array:

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from atsm.numerics.jit import kernel
+from atsm.numerics.lanes import exp, log
 
 # The nodes reach this many standard deviations to each side.
 _REACH = 7.0
@@ -117,29 +118,33 @@ def _stage(law: Any, frame: Any, speed: Any, S: float, z: float, step: float, ph
 
 
 @kernel(_nrt=False)
-def _weigh(law: Any, corner: float, frame: Any, phi: Any, weights: Any) -> Any:
-    """Fill `weights` with the nodes' log masses, up to pi's constant.
+def _weigh(law: Any, corner: float, frame: Any, phi: Any, weights: Any, masses: Any) -> Any:
+    """Fill `weights` with the nodes' log masses, up to pi's constant. `masses` is room to work in.
 
     Return the log total, the mean and variance of x, and those of u. The last two are weighted by
     x where it is a square-root factor, so that an atom at zero does not shrink the frame.
     """
     (b, k, alpha, beta), top, root = law, -math.inf, math.sqrt(law[2])
+    if beta == 0.0:
+        for j in range(len(phi)):
+            weights[j] = phi[j] - (k * root * (frame[0] + j * frame[1]) - b) ** 2 / (k * alpha)
+    else:
+        power = 4.0 * b / beta - 1.0
+        for j in range(1, len(phi)):
+            u = frame[0] + j * frame[1]
+            weights[j] = phi[j] + power * log(u) - 0.5 * k * u * u
+        # Navot's (1961) end correction of the trapezoid rule, for the power of u in pi.
+        share = corner * max(1.0 - frame[0] / frame[1], 0.0)
+        weights[0] = phi[0] + power * math.log(frame[1]) + math.log(share) if share else -math.inf
     for j in range(len(phi)):
-        u = frame[0] + j * frame[1]
-        if beta == 0.0:
-            weights[j] = phi[j] - (k * root * u - b) ** 2 / (k * alpha)
-        elif j:
-            weights[j] = phi[j] + (4.0 * b / beta - 1.0) * math.log(u) - 0.5 * k * u * u
-        else:
-            # Navot's (1961) end correction of the trapezoid rule, for the power of u in pi.
-            share = corner * max(1.0 - u / frame[1], 0.0)
-            weights[0] = phi[0] + (4.0 * b / beta - 1.0) * math.log(frame[1]) + math.log(share)
         top = max(top, weights[j])
+    for j in range(len(phi)):
+        masses[j] = exp(weights[j] - top)
     centre = frame[0] + 0.5 * len(phi) * frame[1]
     middle = centre * (root + 0.25 * beta * centre)
     total = x1 = x2 = tilted = u1 = u2 = 0.0
     for j in range(len(phi)):
-        u, mass = frame[0] + j * frame[1], math.exp(weights[j] - top)
+        u, mass = frame[0] + j * frame[1], masses[j]
         x = u * (root + 0.25 * beta * u)
         total, x1, x2 = total + mass, x1 + mass * (x - middle), x2 + mass * (x - middle) ** 2
         mass *= alpha + beta * x
@@ -181,9 +186,12 @@ def _foresee(law: Any, mean: float, variance: float, S: float, z: float, z_end: 
 @kernel(_nrt=False)
 def _step(
     law: Any, corner: float, frame: Any, end: Any, S: float, z: float, z_end: float, dt: float,
-    old: Any, phi: Any, masses: Any, work: Any,
+    old: Any, phi: Any, masses: Any, work: Any, stages: Any, recorded: bool,
 ) -> Any:  # fmt: skip
-    """Take `old` to `phi`. Return the integral of Var(x), NaN on failure, and `_weigh`'s results."""
+    """Take `old` to `phi`. Return the integral of Var(x), NaN on failure, and `_weigh`'s results.
+
+    `stages` has three rows or none. They receive the stages' phi, or are guesses at it unless still zero.
+    """
     known, rates = work[0], work[8:]
     speed, area, moments = (
         ((end[0] - frame[0]) / dt, (end[1] - frame[1]) / dt),
@@ -202,19 +210,26 @@ def _step(
                 known[j] = old[j] + _WEIGHTS[0] * rates[0, j] + _WEIGHTS[1] * rates[1, j]
         c = _TIMES[stage]
         here = ((1 - c) * frame[0] + c * end[0], (1 - c) * frame[1] + c * end[1])
+        for j in range(len(phi) if len(stages) and recorded and stages[stage, 0] else 0):
+            phi[j] = stages[stage, j]
         if not _stage(law, here, speed, S, z + c * (z_end - z), _GAMMA * dt, phi, work):
             return math.nan, moments
-        moments = _weigh(law, corner, here, phi, masses)
+        for j in range(len(phi) if len(stages) and not recorded else 0):
+            stages[stage, j] = phi[j]
+        moments = _weigh(law, corner, here, phi, masses, work[1])
         area += _WEIGHTS[stage] * dt * moments[2]
     return area, moments
 
 
 @kernel
-def solve(law: Any, corner: float, spans: Any, S: Any, lines: Any, N: int, steps: int) -> Any:
+def solve(law: Any, corner: float, spans: Any, S: Any, lines: Any, N: int, steps: int, stages: Any, recorded: bool) -> Any:
     """Follow the density over intervals of length `spans`; `lines` holds z at their two ends.
 
     For each date: the log mass gained since the one before, the integral of S Var(x) since then,
     and the mean and variance of x; then its frame, phi and log masses. NaN from where it fails.
+
+    `stages` (dates, rows, N) receives the phi of each date's first implicit stages. Once `recorded` for
+    a law close by, they start Newton's method, which then needs one step for three.
     """
     (b, k, alpha, beta), dates = law, len(spans) + 1
     results, frames = np.full((dates, 4), np.nan), np.zeros((dates, 2))
@@ -223,10 +238,10 @@ def solve(law: Any, corner: float, spans: Any, S: Any, lines: Any, N: int, steps
     frame = _frame(
         beta, math.sqrt((4.0 * b / beta + 1.5) / k) if beta else b / k / math.sqrt(alpha), 0.5 / k, N
     )
-    mass, x_mean, x_variance, mean, variance = _weigh(law, corner, frame, old, masses[0])
+    mass, x_mean, x_variance, mean, variance = _weigh(law, corner, frame, old, masses[0], work[1])
     for t in range(dates):
         gained = trace = done = 0.0
-        tries = 0
+        tries = row = 0
         if t:
             span, z, move = spans[t - 1], lines[0, t - 1], lines[1, t - 1] - lines[0, t - 1]
             # Steps grow geometrically from the filter's own time scale, to resolve each kink of the record.
@@ -241,9 +256,12 @@ def solve(law: Any, corner: float, spans: Any, S: Any, lines: Any, N: int, steps
                     dt, z0, z1 = (reached - done) * span, z + done * move, z + reached * move
                     aim, spread = _foresee(law, mean, variance, S[t - 1], z0, z1, dt)
                     end = _frame(beta, aim, spread, N)
+                    # Only steps before the first failure are sure to be the same in both runs.
+                    kept = stages[t, row : 0 if tries else row + 3]
                     area, after = _step(
-                        law, corner, frame, end, S[t - 1], z0, z1, dt, old, phi, masses[t], work
+                        law, corner, frame, end, S[t - 1], z0, z1, dt, old, phi, masses[t], work, kept, recorded
                     )
+                    row += 3
                     # A step is halved unless the density ends well inside its frame.
                     if area >= 0.0 and (after[3] - aim) ** 2 < 4.0 * spread and 0.3 < after[4] / spread < 2.0:
                         gained, trace = gained + after[0] - mass, trace + S[t - 1] * area

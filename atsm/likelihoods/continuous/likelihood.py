@@ -25,17 +25,22 @@ from atsm.exceptions import InputError
 from atsm.likelihoods.base import Factors, Likelihood, Objective, Options, Pilot
 from atsm.likelihoods.continuous._kalman_bucy import KalmanBucy
 from atsm.likelihoods.continuous._record import Record
-from atsm.likelihoods.continuous._zakai import Zakai
+from atsm.likelihoods.continuous._zakai import Trail, Zakai
 from atsm.likelihoods.system import System, SystemGradient
 from atsm.measurement.errors import ERROR_MODELS, Common, ErrorModel
 from atsm.models.base import Model, Parameter, Params, complete
 from atsm.numerics.arrays import Array
+from atsm.numerics.differences import differences
 from atsm.numerics.optimiser import Result, maximise
 
 # A noise level that is not given outright is at least 0.1 basis points: a Kalman fit may leave one at zero.
 _QUIETEST = 1e-5
 # A fit warns if a grid twice as fine moves the log-likelihood by more than this.
 _GRID_ERROR = 1.0
+# A climb on the grid ends at this gain, a hundredth of a standard error away: less than the grid can tell.
+_GRID_TOLERANCE = 1e-4
+# The step in coordinates of a gradient's differences, and the most numbers that their runs may share.
+_STEP, _LONGEST_TRAIL = 1e-5, 2**23
 
 _Noise = Annotated[float, pydantic.Field(ge=1e-7, lt=0.1)]
 
@@ -76,7 +81,7 @@ class _Centred(Objective):
         assert isinstance(likelihood, Continuous)
         likelihood._squares, likelihood._on_grid = np.zeros_like(likelihood._squares), on_grid
         super().__init__(likelihood, objective.coordinates)
-        self.gradients_left = allowance + 1
+        self._own, self.gradients_left = likelihood, allowance + 1
 
     def value(self, point: Array) -> float:
         return super().value(point) if self.gradients_left >= 0 else math.nan
@@ -85,7 +90,18 @@ class _Centred(Objective):
         self.gradients_left -= 1
         if self.gradients_left < 0:
             return math.nan, np.full(len(point), np.nan)
-        return super().value_and_gradient(point)
+        own = self._own
+        if not own._on_grid:
+            return super().value_and_gradient(point)
+        dates, nodes = len(own.step_index), own.options.nodes
+        steps = min(own.options.substeps, _LONGEST_TRAIL // (3 * dates * nodes))
+        own._trail = Trail(np.zeros((dates, 3 * steps, nodes)))
+        value, gradient = self.value(point), np.full(len(point), np.nan)
+        if math.isfinite(value):
+            own._trail = own._trail._replace(recorded=True)
+            gradient = differences(self.value, point, value, _STEP, self.lower, self.upper)
+        own._trail = None
+        return value, gradient
 
 
 class Continuous(Likelihood[ContinuousOptions]):
@@ -118,6 +134,9 @@ class Continuous(Likelihood[ContinuousOptions]):
         self._squares = self._record.squares(self._record.ends)
         by_default = self.n_factors == 1 and bool(self.square_root.any())
         self._on_grid = by_default if options.zakai is None else options.zakai
+        self.tolerance = _GRID_TOLERANCE if self._on_grid else self.tolerance
+        self._trail: Trail | None = None
+        self._checked: tuple[System, float] | None = None
 
     @classmethod
     def check(cls, model: Model, errors: type[ErrorModel], options: ContinuousOptions) -> None:
@@ -176,7 +195,7 @@ class Continuous(Likelihood[ContinuousOptions]):
         if not self._on_grid:
             return KalmanBucy(self._record, system, self.trace_weight)
         nodes, steps = refinement * (self.options.nodes - 1) + 1, refinement * self.options.substeps
-        return Zakai(self._record, system, self.trace_weight, nodes, steps)
+        return Zakai(self._record, system, self.trace_weight, nodes, steps, self._trail)
 
     def contributions(self, system: System) -> Array:
         return self._run(system).contributions() + np.append(0.0, self._squares @ (1 / system.noise))
@@ -229,7 +248,9 @@ class Continuous(Likelihood[ContinuousOptions]):
         return self._run(system).factors()
 
     def _grid_error(self, system: System) -> float:
-        return abs(self._run(system, 2).value() - self._run(system).value())
+        if self._checked is None or self._checked[0] is not system:
+            self._checked = system, abs(self._run(system, 2).value() - self._run(system).value())
+        return self._checked[1]
 
     def details(self, system: System) -> dict[str, object]:
         noise = dict(zip(self.panel.labels, np.sqrt(system.noise).tolist(), strict=True))

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from atsm.likelihoods.sml._half_line import SMALLEST, bend
-from atsm.likelihoods.sml._transition import add_transition, workspace
+from atsm.likelihoods.sml._transition import add_transition
 from atsm.numerics.jit import kernel
 from atsm.numerics.lanes import DEAD, FUSE, LOG_2PI, add, add_product, exp, fill, log, summed
 
@@ -177,14 +177,24 @@ def _deal(target: Any, source: Any, order: Any) -> None:
         second[i] = target[i]
 
 
-@kernel(fastmath=FUSE)
-def sweep(law: Any, data: Any, proposal: Any, normals: Any, order: Any, trail: Any) -> Any:
+def sweep(law: Any, data: Any, proposal: Proposal, normals: Any, order: Any, trail: Trail) -> Any:
     """Each date's log-likelihood term, less the constant of `data`. `normals` is (T, n, L / 2)."""
+    (dates, n), draws, gaussian = proposal.path.shape, len(order), law.cov.shape[2]
+    terms, space = np.zeros(dates), np.empty((max(gaussian + 1, 2), max(gaussian, 6), draws))
+    single, double = np.zeros((3, n, draws)), np.zeros((3, n, 2 * draws))
+    _sweep(law, data, proposal, normals, order, trail, terms, single, double, np.empty((7, draws)), space)
+    return terms
+
+
+@kernel(_nrt=False, fastmath=FUSE)
+def _sweep(
+    law: Any, data: Any, proposal: Any, normals: Any, order: Any, trail: Any, terms: Any,
+    single: Any, double: Any, work: Any, space: Any,
+) -> None:  # fmt: skip
+    """It is given its memory: counting references to slices would cost as much as sixty draws."""
     (dates, n), (room, pool, draws) = proposal.path.shape, trail.descent.shape
-    terms, work, space = np.zeros(dates), np.empty((6, draws)), workspace(law.cov.shape[2], draws)
-    gap, gap_before, shocks = np.empty((n, draws)), np.zeros((n, draws)), np.empty((n, draws))
-    before, shift = np.zeros((n, 2 * draws)), np.empty((n, 2 * draws))
-    own, inherited = np.empty(draws), np.zeros(2 * draws)
+    gap, gap_before, shocks, own = single[0], single[1], single[2], work[6]
+    before, shift, inherited = double[0], double[1], double[2, 0]
     for t in range(dates):
         slot, root = max(t + room - dates, 0), proposal.root[t]
         x, log_x, edges = trail.x[slot], trail.log_x[slot], trail.descent[slot]
@@ -217,7 +227,6 @@ def sweep(law: Any, data: Any, proposal: Any, normals: Any, order: Any, trail: A
         for j in range(n):
             _deal(before[j], x[j], order)
             _deal(gap_before[j], gap[j], order)
-    return terms
 
 
 @lru_cache(maxsize=8)

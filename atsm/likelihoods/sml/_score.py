@@ -20,12 +20,10 @@ from atsm.exceptions import ModelError
 from atsm.likelihoods.base import Objective
 from atsm.likelihoods.kalman.likelihood import Kalman
 from atsm.likelihoods.sml._law import coefficients
-from atsm.likelihoods.sml._particles import parents
 from atsm.likelihoods.sml._path_mode import newton_step
 from atsm.likelihoods.sml._sampling import Run, Sampler
 from atsm.likelihoods.sml._score_kernels import (
     LawGradient,
-    Moments,
     reverse_sweep,
     reverse_transition,
     workspace,
@@ -70,14 +68,13 @@ def _follow_path(sampler: Sampler, shift: Array, bar: LawGradient) -> None:
 def _derivatives(sampler: Sampler, run: Run) -> tuple[LawGradient, Array, Array]:
     """By the law, and by the collapsed yields (T, n) and their loadings and covariance (patterns, 2, n, n)."""
     law, data, proposal, m = sampler.law, sampler.data, sampler.positive, sampler.m
-    path, (dates, pool, draws), n = proposal.path, run.trail.descent.shape, len(sampler.order)
+    path, n = proposal.path, len(sampler.order)
     bar = LawGradient(*map(np.zeros_like, (law.mean, law.cov, law.decay, law.scale)))
-    found = Moments(*np.empty((2, dates, n)), *np.empty((2, dates, n, n)))
     precisions = _precisions(sampler)
     # Near zero a draw may move only in proportion to its distance from there.
     near = np.pad(proposal.bent, ((0, 0), (0, n - m)))
     give = np.stack([1 - near, near / np.where(near, path, 1.0)], axis=1) / precisions[:, None]
-    reverse_sweep(law, data, run.trail, run.pooled, parents(draws, pool), give, bar, found)
+    found = reverse_sweep(law, data, run.trail, run.pooled, give, bar)
 
     # The steps have mean zero but for noise, and `shift` is what that noise says of the whole path.
     A = data.loadings[data.pattern]

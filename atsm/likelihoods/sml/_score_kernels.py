@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from atsm.likelihoods.sml._particles import parents
 from atsm.numerics.jit import kernel
 from atsm.numerics.lanes import FUSE, add, add_product, dot, fill, log, summed
 
@@ -119,7 +120,6 @@ def _reverse_affine(out_bar: Any, coefficients: Any, z: Any, coefficients_bar: A
             add(z_bar[a, : len(out_bar)], coefficients[a], out_bar)
 
 
-@kernel
 def workspace(n: int, lanes: int) -> Any:
     return np.empty((n + 4, max(n, 6), lanes))
 
@@ -235,15 +235,24 @@ def _settle(t: int, white: Any, A: Any, give: Any, x: Any, weights: Any, pull: A
             found.by_noise[t, a, j] += dot(own, r[j])
 
 
-@kernel(fastmath=FUSE)
-def reverse_sweep(
-    law: Any, data: Any, trail: Any, pooled: Any, parents: Any, give: Any, bar: Any, found: Any
-) -> None:
-    """Fill `found`, and add to `bar`. Pair d L + i is draw i with the previous date's `parents[d L + i]`."""
+def reverse_sweep(law: Any, data: Any, trail: Any, pooled: Any, give: Any, bar: LawGradient) -> Moments:
+    """Add to `bar` the derivatives of the transitions. `give` is (T, 2, n), for `_settle`."""
+    (dates, n, draws), pool = trail.x.shape, trail.descent.shape[1]
+    found = Moments(*np.empty((2, dates, n)), *np.empty((2, dates, n, n)))
+    paired, single = np.ones((3, 1 + 2 * n, pool * draws)), np.zeros((2 + n, draws))
+    single[n], work = trail.weights[-1], workspace(n, pool * draws)
+    _reverse_sweep(law, data, trail, pooled, parents(draws, pool), give, bar, found, paired, single, work)
+    return found
+
+
+@kernel(_nrt=False, fastmath=FUSE)
+def _reverse_sweep(
+    law: Any, data: Any, trail: Any, pooled: Any, parents: Any, give: Any, bar: Any, found: Any,
+    paired: Any, single: Any, work: Any,
+) -> None:  # fmt: skip
     (dates, n, draws), pool, m = trail.x.shape, trail.descent.shape[1], law.decay.shape[1]
-    z, z_bar = np.ones((1 + 2 * n, pool * draws)), np.zeros((1 + 2 * n, pool * draws))
-    log_x, pairs, work = np.empty((m, pool * draws)), np.empty(pool * draws), workspace(n, pool * draws)
-    weights, total, pull = trail.weights[-1].copy(), np.empty(draws), np.zeros((n, draws))
+    z, z_bar, log_x, pairs = paired[0], paired[1], paired[2], paired[2, n]
+    pull, weights, total = single, single[n], single[n + 1]
     for t in range(dates - 1, -1, -1):
         x, before, members = trail.x[t], trail.x[max(t - 1, 0)], pool if pooled[t] else 1
         lanes = members * draws
