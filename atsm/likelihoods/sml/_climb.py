@@ -1,7 +1,10 @@
 """Maximising a simulated likelihood, and measuring its curvature.
 
+There are three ways up. `follow` leans on the Kalman likelihood, where that is close. `ascend` uses the
+cheap gradient of `_score.py`. `climb` uses differences, which cost most and need neither.
+
 Under common random numbers the surface is continuous, but near zero it ripples by a small part of
-its Monte Carlo error, and tiny differences would measure the ripples. These differences span about
+its Monte Carlo error, and tiny differences would measure the ripples. Those of `climb` span about
 a third of a standard error, along the axes of the curvature as it is known so far. Each also gives
 the true curvature along its axis, at no cost.
 """
@@ -17,7 +20,7 @@ import numpy as np
 from atsm.likelihoods.base import Objective
 from atsm.numerics.arrays import Array
 from atsm.numerics.differences import differences
-from atsm.numerics.optimiser import Result
+from atsm.numerics.optimiser import Result, maximise
 from atsm.numerics.quasi_newton import bounded_step, update_curvature
 
 # A difference's length in standard errors, and its limit in coordinates, beyond which valleys bend.
@@ -30,6 +33,8 @@ _RIPPLE = 0.05
 _FAINT = ENOUGH / 4
 # The noise of a gradient from few draws can promise this much. Such a step is worth few values.
 _NOISE, _FEW_TRIES, _TRIES = 1.0, 2, 10
+# `follow` tries this many planes, each from differences this narrow, and climbs each with this many Hessians.
+_PLANES, _NARROW, _PLANE_ROUNDS = 3, 1e-6, 4
 
 
 class _Probe(NamedTuple):
@@ -134,6 +139,44 @@ def climb(objective: Objective, point: Array, curvature: Array, enough: float = 
     return Result(point, value, False)
 
 
+class _Tilted(Objective):
+    """An objective plus `slope` times the point."""
+
+    def __init__(self, objective: Objective, slope: Array) -> None:
+        super().__init__(objective.likelihood, objective.coordinates)
+        self._slope = slope
+
+    def value(self, point: Array) -> float:
+        return super().value(point) + float(self._slope @ point)
+
+    def value_and_gradient(self, point: Array) -> tuple[float, Array]:
+        value, gradient = super().value_and_gradient(point)
+        return value + float(self._slope @ point), gradient + self._slope
+
+
+def follow(objective: Objective, quasi: Objective, point: Array) -> Result:
+    """Climb the cheap likelihood `quasi`, plus a plane that stands for its gap to `objective`.
+
+    It has `converged` if the plane held, to the top. That needs a small gap with no ripples.
+    """
+
+    def gap(z: Array) -> float:
+        return objective.value(z) - quasi.value(z)
+
+    value = objective.value(point)
+    for _ in range(_PLANES):
+        here = value - quasi.value(point)
+        slope = differences(gap, point, here, _NARROW, objective.lower, objective.upper, central=False)
+        found = maximise(_Tilted(quasi, slope), point, tolerance=ENOUGH / 100, rounds=_PLANE_ROUNDS)
+        reached = objective.value(found.point)
+        if not (found.converged and reached > value - ENOUGH):
+            break
+        if abs(gap(found.point) - here - slope @ (found.point - point)) < ENOUGH:
+            return Result(found.point, reached, True)
+        point, value = found.point, reached
+    return Result(point, value, False)
+
+
 def ascend(objective: Objective, point: Array, curvature: Array) -> Result:
     """Quasi-Newton steps on a gradient with noise of its own, until they gain next to nothing.
 
@@ -184,8 +227,8 @@ def lifted(objective: Objective, point: Array) -> Array:
     return max([point, *trials], key=lambda z: np.nan_to_num(objective.value(z), nan=-math.inf))
 
 
-def relabelled(objective: Objective, point: Array, curvature: Array) -> Array:
-    """The point with the factors in the model's order, and `curvature` turned to match.
+def relabelled(objective: Objective, point: Array, curvature: Array | None = None) -> Array:
+    """The point with the factors in the model's order, and any `curvature` turned to match.
 
     The order decides which factor gets which random numbers, so it moves a simulated likelihood.
     """
@@ -199,6 +242,8 @@ def relabelled(objective: Objective, point: Array, curvature: Array) -> Array:
     moved = coordinates.point(params)
     if np.allclose(moved, point) or not np.allclose(coordinates.vector(moved), list(params.values()), atol=0):
         return point
+    if curvature is None:
+        return moved
     slopes = differences(
         lambda z: coordinates.point(ordered(z)), point, moved, 1e-7, objective.lower, objective.upper
     )

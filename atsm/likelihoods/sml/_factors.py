@@ -6,11 +6,12 @@ import numpy as np
 
 from atsm.likelihoods.base import Factors
 from atsm.likelihoods.sml._particles import parents
-from atsm.likelihoods.sml._sampling import Run, Sampler
+from atsm.likelihoods.sml._sampling import POOL, Run, Sampler
 from atsm.numerics.arrays import Array, Indices
 
 # A filter that is run again for one date starts where the past counts this little, or this many dates back.
 _FORGOTTEN, _LONGEST = 0.02, 100
+_FEWEST_PAIRS = 32
 
 
 def effective_sizes(weights: Array) -> Array:
@@ -44,7 +45,7 @@ def _windows(sampler: Sampler, ends: Indices) -> list[Indices]:
     return [np.arange(max(a, b - _LONGEST, 0), b + 1) for a, b in zip(firsts, ends, strict=True)]
 
 
-def estimate_factors(sampler: Sampler, run: Run, normals: Array) -> Factors:
+def estimate_factors(sampler: Sampler, run: Run, smoothing: Array, normals: Array) -> Factors:
     """The draws are placed with hindsight. Before a surprise they miss what was known at the time, and
     its weights show that; such a date is filtered again, with the sample cut off there.
     """
@@ -52,6 +53,8 @@ def estimate_factors(sampler: Sampler, run: Run, normals: Array) -> Factors:
     mean, cov = _moments(x[:, back], weights)
     missed = np.flatnonzero(effective_sizes(weights)[:-1] < weights.shape[1] / 3)
     windows = _windows(sampler, missed)
+    # Their weights are even, so half the draws are as precise as all are on the dates that pass.
+    normals = normals[..., : max(normals.shape[2] // POOL * 2, _FEWEST_PAIRS)]
     # Windows are laid end to end, in batches about as long as the sample.
     batch = np.cumsum([len(window) for window in windows]) // len(x)
     for chosen in (np.flatnonzero(batch == k) for k in np.unique(batch)):
@@ -59,4 +62,4 @@ def estimate_factors(sampler: Sampler, run: Run, normals: Array) -> Factors:
         again = sampler.joined(parts).run("particles", normals[np.concatenate(parts)], keep=True).trail
         ends = np.cumsum([len(part) for part in parts]) - 1
         mean[missed[chosen]], cov[missed[chosen]] = _moments(again.x[ends][:, back], again.weights[ends])
-    return Factors(mean, cov, *_moments(x[:, back], smoothing_weights(run)))
+    return Factors(mean, cov, *_moments(x[:, back], smoothing))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from copy import copy
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 import pydantic
@@ -14,7 +14,7 @@ from atsm.data.panel import YieldPanel
 from atsm.likelihoods.base import Factors, Likelihood, Objective, Options, Pilot
 from atsm.likelihoods.domain import outside_share
 from atsm.likelihoods.kalman.likelihood import Kalman, KalmanOptions
-from atsm.likelihoods.sml._climb import ENOUGH, ascend, climb, last_step, lifted, relabelled, wide_hessian
+from atsm.likelihoods.sml._climb import ENOUGH, ascend, climb, follow, last_step, lifted, relabelled, wide_hessian
 from atsm.likelihoods.sml._factors import effective_sizes, estimate_factors, smoothing_weights
 from atsm.likelihoods.sml._sampling import POOL, Run, Sampler
 from atsm.likelihoods.sml._score import Scored
@@ -37,6 +37,8 @@ _NEGLIGIBLE, _LARGE_ERROR = 0.25, 1.0
 _HEALTHY = 0.5
 # The first part of a climb uses few draws, and ends the climb if it falls this far short of a rival optimum.
 _FEW_DRAWS, _WITHIN_REACH = 64, 20
+# A Kalman likelihood within this many points of the simulated one has much the same shape.
+_CLOSE = 10
 
 
 class SimulationOptions(Options):
@@ -45,6 +47,14 @@ class SimulationOptions(Options):
     draws: int = pydantic.Field(default=500, ge=POOL, le=100_000)
     seed: int = pydantic.Field(default=0, ge=0)
     method: Literal["auto", "paths", "particles"] = "auto"
+
+
+class _Precision(NamedTuple):
+    """Roughly the Monte Carlo error, a gain that is small beside it, and whether few draws find the top."""
+
+    error: float
+    enough: float
+    few_suffice: bool
 
 
 class SimulatedML(Likelihood[SimulationOptions]):
@@ -62,6 +72,7 @@ class SimulatedML(Likelihood[SimulationOptions]):
         self._gaussian = not self.square_root.any()
         self._draws = options.draws - options.draws % POOL
         self._few = min(self._draws, _FEW_DRAWS)
+        self._last: tuple[Sampler, Run, Array] | None = None
         self._described: tuple[System, Record] | None = None
         self.tolerance = Kalman.tolerance if self._gaussian else ENOUGH
 
@@ -105,26 +116,33 @@ class SimulatedML(Likelihood[SimulationOptions]):
     def factors(self, system: System) -> Factors:
         if self._gaussian:
             return self._kalman.factors(system)
-        sampler = Sampler(self._kalman, system)
-        return estimate_factors(sampler, self._run(sampler, self._normals, keep=True), self._normals)
+        return estimate_factors(*self._kept(system), self._normals)
+
+    def _kept(self, system: System) -> tuple[Sampler, Run, Array]:
+        """A run with all its draws, and their smoothing weights. The last serves factors and details."""
+        if self._last is None or self._last[0].system is not system:
+            sampler = Sampler(self._kalman, system)
+            run = self._run(sampler, self._normals, keep=True)
+            self._last = sampler, run, smoothing_weights(run)
+        return self._last
 
     def details(self, system: System) -> Record:
         if self._gaussian:
             draws = float(self.options.draws)
             return {"method": "exact", "density": "exact", "mc_error": 0.0, "ess": draws, "lowest_ess": draws}
         if self._described is None or self._described[0] is not system:
-            self._described = (system, self._describe(Sampler(self._kalman, system)))
+            self._described = (system, self._describe(*self._kept(system)))
+            self._last = None
         return self._described[1]
 
-    def _describe(self, sampler: Sampler) -> Record:
-        run = self._run(sampler, self._normals, keep=True)
+    def _describe(self, sampler: Sampler, run: Run, smoothing: Array) -> Record:
         few = self._rough_spread(sampler, _REPLICATES) if run.method == "particles" else math.inf
         if few < _SCALABLE or (self._few == self._draws and run.method == "particles"):
             spread = few * math.sqrt(self._few / self._draws)
         else:
             others = [self._run(sampler, self._random(k, self._draws)).terms.sum() for k in range(1, _REPLICATES)]
             spread = float(np.std([run.terms.sum(), *others], ddof=1))
-        sizes = effective_sizes(smoothing_weights(run))
+        sizes = effective_sizes(smoothing)
         return {
             "method": run.method,
             "density": "exact" if sampler.exact else "approximate",
@@ -167,39 +185,47 @@ class SimulatedML(Likelihood[SimulationOptions]):
         """Most of the way with few draws, and the rest with all, unless a rival is out of reach."""
         if self._gaussian or not len(start):
             return maximise(objective, start, tolerance=tolerance, rounds=rounds, rival=rival)
-        coordinates = objective.coordinates
         with np.errstate(all="ignore"):
-            rough = Scored(self._kalman, coordinates, self._random(1, self._few))
-            start = lifted(rough, start)
-            curvature = self._quasi_curvature(coordinates, start)
-            result = ascend(rough, start, curvature)
+            rough = Scored(self._kalman, objective.coordinates, self._random(1, self._few))
+            result = self._climb(objective, rough, lifted(rough, start), rival)
             if not math.isfinite(result.value):
                 return result
-            if not result.converged:
-                result = climb(rough, result.point, curvature)
-            point = relabelled(objective, result.point, curvature)
-            if result.value > rival - _WITHIN_REACH:
-                result = self._finish(rough, point, curvature)
-                point = relabelled(objective, result.point, curvature)
+            point = relabelled(objective, result.point)
             return Result(point, objective.value(point), result.converged)
 
-    def _finish(self, rough: Scored, point: Array, curvature: Array) -> Result:
-        """From the top of `rough` to well within the Monte Carlo error of the top with all draws."""
-        coordinates = rough.coordinates
-        if self.options.method == "paths":
-            return climb(self._pinned(coordinates, point), point, curvature)
+    def _climb(self, objective: Objective, rough: Scored, point: Array, rival: float) -> Result:
         if not math.isfinite(rough.value(point)):
             return Result(point, -math.inf, False)
-        spread = self._rough_spread(rough.run(point)[0], _FEW_REPLICATES)
-        # An error that changes by its own size over a standard error, in every direction, costs this much.
-        if len(point) * spread**2 / 2 < ENOUGH:
-            return climb(rough, point, curvature)
-        error = spread * math.sqrt(self._few / self._draws)
-        result = last_step(Scored(self._kalman, coordinates, self._normals), point, curvature, error)
+        coordinates, whole_paths = objective.coordinates, self.options.method == "paths"
+        quasi = Objective(self._kalman, coordinates)
+        close = not whole_paths and abs(rough.value(point) - quasi.value(point)) < _CLOSE
+        if close and self._precision(rough, point).few_suffice:
+            result = follow(rough, quasi, point)
+            if result.converged:
+                return result
+            point = result.point
+        curvature = self._quasi_curvature(coordinates, point)
+        result = ascend(rough, point, curvature)
+        if not result.converged:
+            result = climb(rough, result.point, curvature)
+        if result.value < rival - _WITHIN_REACH:
+            return result
+        point = relabelled(objective, result.point, curvature)
+        if whole_paths:
+            return climb(self._pinned(coordinates, point), point, curvature)
+        precision = self._precision(rough, point)
+        result = last_step(Scored(self._kalman, coordinates, self._normals), point, curvature, precision.error)
         if result.converged:
             return result
-        enough = max(ENOUGH, _NEGLIGIBLE * min(error, _LARGE_ERROR))
-        return climb(self._pinned(coordinates, result.point), result.point, curvature, enough)
+        finest = rough if precision.few_suffice else self._pinned(coordinates, result.point)
+        return climb(finest, result.point, curvature, precision.enough)
+
+    def _precision(self, rough: Scored, point: Array) -> _Precision:
+        spread = self._rough_spread(rough.run(point)[0], _FEW_REPLICATES)
+        error = min(_LARGE_ERROR, spread * math.sqrt(self._few / self._draws))
+        enough = max(ENOUGH, _NEGLIGIBLE * error)
+        # That is what the top would lose if the error changed by its own size over each standard error.
+        return _Precision(error, enough, len(point) * spread**2 / 2 < enough)
 
     def hessian(self, objective: Objective, point: Array, gradient: Array) -> Array:
         if self._gaussian:

@@ -59,7 +59,7 @@ def run(
     wanted = [(replication, name) for replication in range(design.replications) for name in methods]
     with journal(folder, design) as (done, keep):
         jobs = [job for job in wanted if job not in done]
-        outcomes = completed(partial(_replicate, design, methods), jobs, workers, address)
+        outcomes = completed(partial(_replicate, design, design.law(), methods), jobs, workers, address)
         shown = working("Monte Carlo", len(wanted), "fits", done=len(wanted) - len(jobs))
         with closing(outcomes), shown as work:
             for position, value, error in outcomes:
@@ -81,10 +81,10 @@ def _failure(error: Exception | None) -> Record:
     return {"error": f"{type(error).__name__}: {error}"}
 
 
-def _replicate(design: Design, methods: dict[str, Method], job: tuple[int, str]) -> Record:
+def _replicate(design: Design, law: PanelLaw, methods: dict[str, Method], job: tuple[int, str]) -> Record:
     """One fit. Its random numbers depend on the seed and the replication alone."""
     data, search = np.random.SeedSequence(design.seed, spawn_key=job[:1]).spawn(2)
-    law, method = design.law(), methods[job[1]]
+    method = methods[job[1]]
     arguments = design.arguments(method, law)
     starts = design.starts if method.starts is None else method.starts
     if design.start_at_truth:
