@@ -6,7 +6,7 @@ With --update, the figures also replace those in README.md and docs/performance.
 import argparse
 import sys
 
-from benchmarks import acm, daily, likelihood, scaling, scenarios, shadow, sml, waits
+from benchmarks import acm, daily, likelihood, scaling, scenarios, shadow, sml, studies, waits
 from benchmarks.pages import ROOT, update
 from benchmarks.timing import Row
 
@@ -56,7 +56,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--update", action="store_true")
     given = parser.parse_args()
-    rows = [row for part in (likelihood, daily, sml, acm, shadow, scenarios, waits) for row in part.rows()]
+    parts = (likelihood, daily, sml, acm, shadow, scenarios, waits, studies)
+    rows = [row for part in parts for row in part.rows()]
     print(ratios(rows), flush=True)
     steps, too_fast = scaling.steps()
     growth = "\n".join([*scaling.growth(), "", *steps, "", scaling.large_fit()])

@@ -9,6 +9,9 @@ from scipy.linalg import solve_banded
 import atsm
 from atsm.estimators import check
 from atsm.exceptions import InputError
+from atsm.likelihoods.base import Objective
+from atsm.likelihoods.continuous.likelihood import _Centred
+from atsm.models.coordinates import Coordinates
 from tests import plain
 from tests.likelihoods.test_kalman import affine_of
 
@@ -150,6 +153,18 @@ def test_gradients_are_exact(name, form):
         f = [likelihood.value(params | {key: x * (1 + k * 1e-3)}) for k in (-2, -1, 1, 2)]
         expected = (f[0] - 8 * f[1] + 8 * f[2] - f[3]) / 12e-3
         assert x * gradient[key] == pytest.approx(expected, rel=1e-6, abs=1e-7), key
+
+
+@pytest.mark.parametrize(("theta", "h"), [(0.0654, 1e-3), (0.0654, 1e-5), (0.003, 1e-3)])
+def test_runs_that_start_from_their_neighbour_give_the_same_differences(theta, h):
+    params = CIR | {"theta_1": theta}
+    likelihood = atsm.likelihood(weekly("cir1", params, h, 40), "cir1", "continuous", noise=h)
+    coordinates = Coordinates(likelihood.parameters)
+    centred, point = _Centred(Objective(likelihood, coordinates), on_grid=True), coordinates.point(params)
+    value, gradient = centred.value_and_gradient(point)
+    afresh = Objective.value_and_gradient(centred, point)
+    assert value == afresh[0]
+    np.testing.assert_allclose(gradient, afresh[1], rtol=1e-4, atol=1e-3)
 
 
 @pytest.mark.parametrize("h", [1e-3, 1e-5])

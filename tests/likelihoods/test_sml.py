@@ -9,6 +9,9 @@ import atsm
 from atsm.exceptions import InputError, ModelError
 from atsm.inference import standard_errors
 from atsm.ingest import write_panel
+from atsm.likelihoods.base import Objective
+from atsm.likelihoods.sml._climb import climb
+from atsm.models.coordinates import Coordinates
 from benchmarks.sml import PARAMS, numpy_sml
 from tests.fourier import coupled
 from tests.plain import simulated_panel
@@ -180,6 +183,20 @@ def test_a_fit_reaches_the_exact_maximum_with_its_curvature(tmp_path):
     np.testing.assert_array_equal(atsm.load_fit(tmp_path / "fit.json").states, fit.states)
 
 
+def left_to_gain(fit):
+    """By a climb on differences, with all the draws."""
+    likelihood, coordinates = fit.likelihood, Coordinates(fit.likelihood.parameters)
+    point = coordinates.point(fit.params.to_dict())
+    curvature = likelihood._quasi_curvature(coordinates, point)
+    return climb(Objective(likelihood, coordinates), point, curvature).value - fit.loglik
+
+
+@pytest.mark.parametrize("name", ["Brandt and He", "near zero", "at zero"])
+def test_a_fit_ends_within_its_error_of_the_top(name):
+    fit = atsm.fit(design_panel(name).rows(np.arange(520) < 150), "cir1", "sml")
+    assert fit.converged and left_to_gain(fit) < fit.details["mc_error"]
+
+
 def test_a_two_factor_fit_orders_its_factors():
     panel = two_factors(150)
     swapped = {name.translate(str.maketrans("12", "21")): value for name, value in PARAMS.items()}
@@ -226,7 +243,7 @@ def test_the_command_line_reports_the_error(cli, tmp_path):
 def test_real_swap_yields_before_2008(usd_swaps):
     panel = usd_swaps.select(end="2007-06-30")
     quasi, fit = atsm.fit(panel, "cir2"), atsm.fit(panel, "cir2", "sml", draws=64)
-    assert fit.converged and fit.details["mc_error"] < 0.5
+    assert fit.converged and left_to_gain(fit) < fit.details["mc_error"] < 0.5
     assert fit.loglik > at(panel, "cir2", quasi.params, draws=64).loglik + 10
 
 

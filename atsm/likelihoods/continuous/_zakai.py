@@ -15,7 +15,7 @@ from atsm.numerics.arrays import Array
 
 
 class Trail(NamedTuple):
-    """The `stages` of `solve`: zeros that one run fills, and then `recorded` for runs close by to start from."""
+    """The `stages` of `solve`: zeros that one run fills. Once `recorded`, runs close by start from them."""
 
     stages: Array
     recorded: bool = False
@@ -25,7 +25,13 @@ class Zakai:
     """One run. Log-likelihoods leave out half the integral of y' R^-1 y, which no model changes."""
 
     def __init__(
-        self, record: Record, system: System, trace_weight: float, nodes: int, steps: int, trail: Trail | None = None
+        self,
+        record: Record,
+        system: System,
+        trace_weight: float,
+        nodes: int,
+        steps: int,
+        trail: Trail | None = None,
     ) -> None:
         self.record, self.trace_weight, self._grid = record, trace_weight, (nodes, steps)
         _, drift, _, diffusion = system.coefficients
@@ -41,13 +47,19 @@ class Zakai:
         )
         self._results, *self._densities = self._solve(record.steps, self._precisions, self._lines, trail)
 
-    def _solve(self, spans: Array, precisions: Array, lines: Array, trail: Trail | None = None) -> tuple[Array, ...]:
+    def _solve(
+        self, spans: Array, precisions: Array, lines: Array, trail: Trail | None = None
+    ) -> tuple[Array, ...]:
         trail = trail or Trail(np.empty((len(spans) + 1, 0, 0)))
         drift, _, _, slope = self.law
         shape = 2 * drift / slope if slope else np.inf
         corner = 0.0 if shape >= 1.5 else -zeta(1 - 2 * shape) if shape > 1e-8 else 0.5 / np.float64(shape)
         return solve(
-            self.law, float(corner), *map(np.ascontiguousarray, (spans, precisions, lines)), *self._grid, *trail
+            self.law,
+            float(corner),
+            *map(np.ascontiguousarray, (spans, precisions, lines)),
+            *self._grid,
+            *trail,
         )
 
     def contributions(self) -> Array:

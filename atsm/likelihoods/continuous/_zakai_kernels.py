@@ -222,7 +222,9 @@ def _step(
 
 
 @kernel
-def solve(law: Any, corner: float, spans: Any, S: Any, lines: Any, N: int, steps: int, stages: Any, recorded: bool) -> Any:
+def solve(
+    law: Any, corner: float, spans: Any, S: Any, lines: Any, N: int, steps: int, stages: Any, recorded: bool
+) -> Any:
     """Follow the density over intervals of length `spans`; `lines` holds z at their two ends.
 
     For each date: the log mass gained since the one before, the integral of S Var(x) since then,
@@ -259,7 +261,20 @@ def solve(law: Any, corner: float, spans: Any, S: Any, lines: Any, N: int, steps
                     # Only steps before the first failure are sure to be the same in both runs.
                     kept = stages[t, row : 0 if tries else row + 3]
                     area, after = _step(
-                        law, corner, frame, end, S[t - 1], z0, z1, dt, old, phi, masses[t], work, kept, recorded
+                        law,
+                        corner,
+                        frame,
+                        end,
+                        S[t - 1],
+                        z0,
+                        z1,
+                        dt,
+                        old,
+                        phi,
+                        masses[t],
+                        work,
+                        kept,
+                        recorded,
                     )
                     row += 3
                     # A step is halved unless the density ends well inside its frame.

@@ -29,10 +29,8 @@ _SPAN, _LONGEST = 0.3, 0.25
 ENOUGH = 1e-3
 # A climb that can get no higher is at a maximum if it is promised less than this.
 _RIPPLE = 0.05
-# Without differences the curvature along a ridge is learnt late, so `ascend` goes on to smaller gains.
-_FAINT = ENOUGH / 4
-# The noise of a gradient from few draws can promise this much. Such a step is worth few values.
-_NOISE, _FEW_TRIES, _TRIES = 1.0, 2, 10
+# A line search takes this many values, or fewer if its promise could be the gradient's noise.
+_TRIES, _FEW_TRIES = 10, 2
 # `follow` tries this many planes, each from differences this narrow, and climbs each with this many Hessians.
 _PLANES, _NARROW, _PLANE_ROUNDS = 3, 1e-6, 4
 
@@ -110,10 +108,7 @@ def _search(
 
 
 def climb(objective: Objective, point: Array, curvature: Array, enough: float = ENOUGH) -> Result:
-    """Quasi-Newton steps by differences. `curvature`, a guess at minus the Hessian, is improved in place.
-
-    It ends with a small step that gains less than `enough`, or within that of what it promised.
-    """
+    """Quasi-Newton steps by differences. `curvature`, a guess at minus the Hessian, is improved in place."""
     value, last, damping, small = objective.value(point), None, 0.0, max(_RIPPLE, enough)
     if not math.isfinite(value):
         return Result(point, -math.inf, False)
@@ -130,7 +125,7 @@ def climb(objective: Objective, point: Array, curvature: Array, enough: float = 
             return Result(point, value, True)
         found = _search(objective, point, value, step, longest, gain, _TRIES)
         gained = found.value - value
-        if gain < small and min(gained, abs(gained - gain)) < enough:
+        if gain < small and gained < enough:
             return Result(found.point, found.value, True)
         if last is None and not gained:
             break
@@ -177,10 +172,10 @@ def follow(objective: Objective, quasi: Objective, point: Array) -> Result:
     return Result(point, value, False)
 
 
-def ascend(objective: Objective, point: Array, curvature: Array) -> Result:
-    """Quasi-Newton steps on a gradient with noise of its own, until they gain next to nothing.
+def ascend(objective: Objective, point: Array, curvature: Array, enough: float, noise: float) -> Result:
+    """Quasi-Newton steps on a gradient with noise of its own, until they gain less than `enough`.
 
-    It has `converged` if what is still promised could be that noise. `curvature` is as in `climb`.
+    It has `converged` if what is still promised is below `noise`. `curvature` is as in `climb`.
     """
     (value, gradient), damping = objective.value_and_gradient(point), 0.0
     if not math.isfinite(value):
@@ -191,27 +186,15 @@ def ascend(objective: Objective, point: Array, curvature: Array) -> Result:
         step, longest, gain, damping = bounded_step(
             curvature, gradient, point, objective.lower, objective.upper, damping
         )
-        if gain < _FAINT:
+        if gain < enough:
             return Result(point, value, True)
-        found = _search(objective, point, value, step, longest, gain, _TRIES if gain > _NOISE else _FEW_TRIES)
-        if found.value - value < _FAINT:
-            return Result(found.point, found.value, gain < _NOISE)
+        found = _search(objective, point, value, step, longest, gain, _TRIES if gain > noise else _FEW_TRIES)
+        if found.value - value < enough:
+            return Result(found.point, found.value, gain < noise)
         ahead = objective.value_and_gradient(found.point)[1]
         update_curvature(curvature, found.point - point, gradient - ahead)
         point, value, gradient = found.point, found.value, ahead
     return Result(point, value, False)
-
-
-def last_step(objective: Objective, point: Array, curvature: Array, allowed: float) -> Result:
-    """One more step on a noisy gradient. It has `converged` if that promised less than `allowed`."""
-    value, gradient = objective.value_and_gradient(point)
-    if not np.isfinite(gradient).all():
-        return Result(point, value, False)
-    step, longest, gain, _ = bounded_step(curvature, gradient, point, objective.lower, objective.upper, 0.0)
-    if gain < ENOUGH:
-        return Result(point, value, True)
-    found = _search(objective, point, value, step, longest, gain, _FEW_TRIES)
-    return Result(found.point, found.value, max(gain, found.value - value) < allowed)
 
 
 def lifted(objective: Objective, point: Array) -> Array:

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from atsm.likelihoods.sml._half_line import SMALLEST, bend
-from atsm.likelihoods.sml._transition import add_transition
+from atsm.likelihoods.sml._transition import add_transition, workspace
 from atsm.numerics.jit import kernel
 from atsm.numerics.lanes import DEAD, FUSE, LOG_2PI, add, add_product, exp, fill, log, summed
 
@@ -179,8 +179,8 @@ def _deal(target: Any, source: Any, order: Any) -> None:
 
 def sweep(law: Any, data: Any, proposal: Proposal, normals: Any, order: Any, trail: Trail) -> Any:
     """Each date's log-likelihood term, less the constant of `data`. `normals` is (T, n, L / 2)."""
-    (dates, n), draws, gaussian = proposal.path.shape, len(order), law.cov.shape[2]
-    terms, space = np.zeros(dates), np.empty((max(gaussian + 1, 2), max(gaussian, 6), draws))
+    (dates, n), draws = proposal.path.shape, len(order)
+    terms, space = np.zeros(dates), workspace(law.cov.shape[2], draws)
     single, double = np.zeros((3, n, draws)), np.zeros((3, n, 2 * draws))
     _sweep(law, data, proposal, normals, order, trail, terms, single, double, np.empty((7, draws)), space)
     return terms
@@ -191,7 +191,7 @@ def _sweep(
     law: Any, data: Any, proposal: Any, normals: Any, order: Any, trail: Any, terms: Any,
     single: Any, double: Any, work: Any, space: Any,
 ) -> None:  # fmt: skip
-    """It is given its memory: counting references to slices would cost as much as sixty draws."""
+    """It is given its memory: counting references to slices would cost as much as a dozen draws."""
     (dates, n), (room, pool, draws) = proposal.path.shape, trail.descent.shape
     gap, gap_before, shocks, own = single[0], single[1], single[2], work[6]
     before, shift, inherited = double[0], double[1], double[2, 0]

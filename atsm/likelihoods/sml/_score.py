@@ -26,7 +26,7 @@ from atsm.likelihoods.sml._score_kernels import (
     LawGradient,
     reverse_sweep,
     reverse_transition,
-    workspace,
+    reverse_workspace,
 )
 from atsm.likelihoods.system import System
 from atsm.models.coordinates import Coordinates
@@ -61,12 +61,12 @@ def _follow_path(sampler: Sampler, shift: Array, bar: LawGradient) -> None:
         ends = [path + sign * _NUDGE * shift for sign in (1, -1)]
         z = np.hstack([np.vstack([np.ones(len(dates)), x[dates - 1].T, x[dates].T]) for x in ends])
         z, weights = np.ascontiguousarray(z), np.repeat([0.5 / _NUDGE, -0.5 / _NUDGE], len(dates))
-        log_x, work = np.log(z[-path.shape[1] :][: sampler.m]), workspace(path.shape[1], len(weights))
+        log_x, work = np.log(z[-path.shape[1] :][: sampler.m]), reverse_workspace(path.shape[1], len(weights))
         reverse_transition(weights, law, kind, z, log_x, bar, np.zeros_like(z), work)
 
 
 def _derivatives(sampler: Sampler, run: Run) -> tuple[LawGradient, Array, Array]:
-    """By the law, and by the collapsed yields (T, n) and their loadings and covariance (patterns, 2, n, n)."""
+    """By the law, the collapsed yields (T, n), and their loadings and covariance (patterns, 2, n, n)."""
     law, data, proposal, m = sampler.law, sampler.data, sampler.positive, sampler.m
     path, n = proposal.path, len(sampler.order)
     bar = LawGradient(*map(np.zeros_like, (law.mean, law.cov, law.decay, law.scale)))

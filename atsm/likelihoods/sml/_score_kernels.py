@@ -120,7 +120,7 @@ def _reverse_affine(out_bar: Any, coefficients: Any, z: Any, coefficients_bar: A
             add(z_bar[a, : len(out_bar)], coefficients[a], out_bar)
 
 
-def workspace(n: int, lanes: int) -> Any:
+def reverse_workspace(n: int, lanes: int) -> Any:
     return np.empty((n + 4, max(n, 6), lanes))
 
 
@@ -128,7 +128,11 @@ def workspace(n: int, lanes: int) -> Any:
 def reverse_transition(
     weights: Any, law: Any, s: int, z: Any, log_x: Any, bar: Any, z_bar: Any, work: Any
 ) -> None:
-    """Add to `bar` and `z_bar` the derivatives of the pairs' weighted log densities over a step of kind s."""
+    """Add to `bar` and `z_bar` the derivatives of the pairs' weighted log densities over a step of kind s.
+
+    `weights` is (pairs,). `z` and `z_bar` are (1 + 2 n, pairs), `log_x` (m, pairs); all may be longer.
+    The densities are those of `add_transition`, but of x and not of its logarithm.
+    """
     m, g, lanes = law.decay.shape[1], law.cov.shape[2], len(weights)
     n = m + g
     u, v, shape, log_v = work[n, 0, :lanes], work[n, 1], work[n, 2, :lanes], work[n, 3]
@@ -178,7 +182,9 @@ def reverse_transition(
 
 
 @kernel(_nrt=False, fastmath=FUSE)
-def _settle(t: int, white: Any, A: Any, give: Any, x: Any, weights: Any, pull: Any, found: Any, work: Any) -> None:
+def _settle(
+    t: int, white: Any, A: Any, give: Any, x: Any, weights: Any, pull: Any, found: Any, work: Any
+) -> None:
     """Move each draw by a Newton step s towards its most likely value given its neighbours in time.
 
     With G the gradient of the log density, r = white - A x, and V = diag(give[0] + give[1] x):
@@ -186,6 +192,7 @@ def _settle(t: int, white: Any, A: Any, give: Any, x: Any, weights: Any, pull: A
         C = (A' A + V^-1)^-1,    s = C G + div C.
 
     Only (I + A V A')^-1 is formed, so yields may be exact. `pull` is the transitions' part of G, weighted.
+    It and x are (n, L). Row t of `found` is filled.
     """
     n, draws = x.shape
     r, V, miss, left = work[n + 1], work[n + 2], work[n + 3], work[n]
@@ -240,7 +247,7 @@ def reverse_sweep(law: Any, data: Any, trail: Any, pooled: Any, give: Any, bar: 
     (dates, n, draws), pool = trail.x.shape, trail.descent.shape[1]
     found = Moments(*np.empty((2, dates, n)), *np.empty((2, dates, n, n)))
     paired, single = np.ones((3, 1 + 2 * n, pool * draws)), np.zeros((2 + n, draws))
-    single[n], work = trail.weights[-1], workspace(n, pool * draws)
+    single[n], work = trail.weights[-1], reverse_workspace(n, pool * draws)
     _reverse_sweep(law, data, trail, pooled, parents(draws, pool), give, bar, found, paired, single, work)
     return found
 
@@ -250,6 +257,7 @@ def _reverse_sweep(
     law: Any, data: Any, trail: Any, pooled: Any, parents: Any, give: Any, bar: Any, found: Any,
     paired: Any, single: Any, work: Any,
 ) -> None:  # fmt: skip
+    """`paired` (3, 1 + 2 n, pool L) starts as ones, and `single` (2 + n, L) as zeros but for the weights."""
     (dates, n, draws), pool, m = trail.x.shape, trail.descent.shape[1], law.decay.shape[1]
     z, z_bar, log_x, pairs = paired[0], paired[1], paired[2], paired[2, n]
     pull, weights, total = single, single[n], single[n + 1]

@@ -160,14 +160,15 @@ def _affine(out: Any, coefficients: Any, before: Any, start: int, x: Any) -> Non
             add(out, coefficients[1 + n + k], x[k])
 
 
+def workspace(gaussian: int, draws: int) -> Any:
+    return np.empty((max(gaussian + 1, 2), max(gaussian, 6), draws))
+
+
 @kernel(_nrt=False, fastmath=FUSE)
 def add_transition(
     out: Any, law: Any, s: int, before: Any, start: int, x: Any, log_x: Any, work: Any
 ) -> None:
-    """Add to out[i] the log density of x[:, i] given before[:, start + i], over a step of kind s.
-
-    With g Gaussian factors, `work` is at least (g + 1, g, len(out)) and (2, 6, len(out)).
-    """
+    """Add to out[i] the log density of x[:, i] given before[:, start + i], over a step of kind s."""
     m, g = law.decay.shape[1], law.cov.shape[2]
     for j in range(m):
         x0, inflow = before[j, start : start + len(out)], work[0, 0]

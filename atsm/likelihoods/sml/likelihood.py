@@ -14,7 +14,15 @@ from atsm.data.panel import YieldPanel
 from atsm.likelihoods.base import Factors, Likelihood, Objective, Options, Pilot
 from atsm.likelihoods.domain import outside_share
 from atsm.likelihoods.kalman.likelihood import Kalman, KalmanOptions
-from atsm.likelihoods.sml._climb import ENOUGH, ascend, climb, follow, last_step, lifted, relabelled, wide_hessian
+from atsm.likelihoods.sml._climb import (
+    ENOUGH,
+    ascend,
+    climb,
+    follow,
+    lifted,
+    relabelled,
+    wide_hessian,
+)
 from atsm.likelihoods.sml._factors import effective_sizes, estimate_factors, smoothing_weights
 from atsm.likelihoods.sml._sampling import POOL, Run, Sampler
 from atsm.likelihoods.sml._score import Scored
@@ -31,14 +39,19 @@ from atsm.support.files import Record
 _REPLICATES, _FEW_REPLICATES = 24, 8
 # A spread below this with few draws shrinks as the root of their number. Above it, rare weights matter.
 _SCALABLE = 0.5
-# A last gain is negligible below this share of the Monte Carlo error, or of a large one, at which a fit warns.
-_NEGLIGIBLE, _LARGE_ERROR = 0.25, 1.0
+# A last gain is negligible below this share of the Monte Carlo error. Above a large error, a fit warns.
+_NEGLIGIBLE, _LARGE_ERROR = 0.1, 1.0
 # `auto` keeps whole paths while their effective sample size is this share of the draws.
 _HEALTHY = 0.5
 # The first part of a climb uses few draws, and ends the climb if it falls this far short of a rival optimum.
 _FEW_DRAWS, _WITHIN_REACH = 64, 20
 # A Kalman likelihood within this many points of the simulated one has much the same shape.
 _CLOSE = 10
+# The gradient from few draws is followed to this gain, since it learns a ridge's curvature late. Its noise
+# alone can promise the second.
+_FAINT, _ROUGH_NOISE = ENOUGH / 4, 0.25
+# From this many factors on, ridges are the rule, and differences always confirm the top.
+_RIDGED = 3
 
 
 class SimulationOptions(Options):
@@ -140,7 +153,9 @@ class SimulatedML(Likelihood[SimulationOptions]):
         if few < _SCALABLE or (self._few == self._draws and run.method == "particles"):
             spread = few * math.sqrt(self._few / self._draws)
         else:
-            others = [self._run(sampler, self._random(k, self._draws)).terms.sum() for k in range(1, _REPLICATES)]
+            others = [
+                self._run(sampler, self._random(k, self._draws)).terms.sum() for k in range(1, _REPLICATES)
+            ]
             spread = float(np.std([run.terms.sum(), *others], ddof=1))
         sizes = effective_sizes(smoothing)
         return {
@@ -198,14 +213,14 @@ class SimulatedML(Likelihood[SimulationOptions]):
             return Result(point, -math.inf, False)
         coordinates, whole_paths = objective.coordinates, self.options.method == "paths"
         quasi = Objective(self._kalman, coordinates)
-        close = not whole_paths and abs(rough.value(point) - quasi.value(point)) < _CLOSE
-        if close and self._precision(rough, point).few_suffice:
-            result = follow(rough, quasi, point)
+        close = abs(rough.value(point) - quasi.value(point)) < _CLOSE
+        if close and (whole_paths or self._precision(rough, point).few_suffice):
+            result = follow(self._pinned(coordinates, point) if whole_paths else rough, quasi, point)
             if result.converged:
                 return result
             point = result.point
         curvature = self._quasi_curvature(coordinates, point)
-        result = ascend(rough, point, curvature)
+        result = ascend(rough, point, curvature, _FAINT, _ROUGH_NOISE)
         if not result.converged:
             result = climb(rough, result.point, curvature)
         if result.value < rival - _WITHIN_REACH:
@@ -213,11 +228,17 @@ class SimulatedML(Likelihood[SimulationOptions]):
         point = relabelled(objective, result.point, curvature)
         if whole_paths:
             return climb(self._pinned(coordinates, point), point, curvature)
+        return self._finish(rough, point, curvature)
+
+    def _finish(self, rough: Scored, point: Array, curvature: Array) -> Result:
+        """On the gradient from all draws; then by differences, unless that finds less than the error."""
         precision = self._precision(rough, point)
-        result = last_step(Scored(self._kalman, coordinates, self._normals), point, curvature, precision.error)
-        if result.converged:
+        fine = Scored(self._kalman, rough.coordinates, self._normals)
+        before = fine.value(point)
+        result = ascend(fine, point, curvature, precision.enough, precision.error)
+        if result.converged and result.value < before + precision.error and self.n_factors < _RIDGED:
             return result
-        finest = rough if precision.few_suffice else self._pinned(coordinates, result.point)
+        finest = rough if precision.few_suffice else self._pinned(rough.coordinates, result.point)
         return climb(finest, result.point, curvature, precision.enough)
 
     def _precision(self, rough: Scored, point: Array) -> _Precision:
