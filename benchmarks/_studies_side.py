@@ -24,7 +24,8 @@ def fit(file: str) -> dict[str, Any]:
 
 def study(design: dict[str, Any], share: float) -> dict[str, Any]:
     """After one replication with another seed, to compile."""
-    atsm.monte_carlo(**design | {"replications": 1, "seed": design.get("seed", 0) + 100}, workers=1)
+    other: dict[str, Any] = {"replications": 1, "seed": design.get("seed", 0) + 100}
+    atsm.monte_carlo(**design | other, workers=1)
     began = time.process_time()
     done = atsm.monte_carlo(**design | {"replications": round(share * design["replications"])}, workers=1)
     seconds = time.process_time() - began

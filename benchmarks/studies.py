@@ -72,8 +72,8 @@ def replication_row(share: float) -> Row:
         print(f"{name}: {ours[name]['seconds']:.1f} s against {theirs[name]['seconds']:.1f} s", flush=True)
     if lower := [f"{k}, {text}" for k in ours for text in worse(ours[k]["fits"], theirs[k]["fits"])]:
         raise SystemExit("\n".join(["These optima are below the release's:", *lower]))
-    seconds = [sum(design["seconds"] for design in side.values()) for side in (ours, theirs)]
-    return Row(f"The studies of `make replicate`, {share:.0%} of each", release.NAME, *seconds, 2, 3)
+    new, old = (sum(design["seconds"] for design in side.values()) for side in (ours, theirs))
+    return Row(f"The studies of `make replicate`, {share:.0%} of each", release.NAME, new, old, 2, 3)
 
 
 def rows(share: float = SHARE) -> list[Row]:

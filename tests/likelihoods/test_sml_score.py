@@ -98,7 +98,7 @@ def miss(panel, model, params, errors="common", exact=None):
 
 @pytest.mark.parametrize("name", ["Brandt and He", "at zero"])
 def test_the_gradient_is_that_of_the_quadrature_filter(name):
-    panel = design_panel(name).rows(np.arange(520) < 30)
+    panel = design_panel(name).rows(np.arange(520) < 60)
     error, size = miss(
         panel, "cir1", DESIGNS[name][0], exact=lambda p: exact_filter(panel, "cir1", p)[0].sum()
     )

@@ -27,8 +27,9 @@ from atsm.numerics.quasi_newton import bounded_step, update_curvature
 _SPAN, _LONGEST = 0.3, 0.25
 # The climb ends when a step gains less than this many points of log-likelihood.
 ENOUGH = 1e-3
-# A climb that can get no higher is at a maximum if it is promised less than this.
-_RIPPLE = 0.05
+# A climb that can get no higher is at a maximum if it is promised less than this, or than this many times
+# the gain that is enough.
+_RIPPLE, _PROMISED = 0.05, 10
 # A line search takes this many values, or fewer if its promise could be the gradient's noise.
 _TRIES, _FEW_TRIES = 10, 2
 # `follow` tries this many planes, each from differences this narrow, and climbs each with this many Hessians.
@@ -109,7 +110,7 @@ def _search(
 
 def climb(objective: Objective, point: Array, curvature: Array, enough: float = ENOUGH) -> Result:
     """Quasi-Newton steps by differences. `curvature`, a guess at minus the Hessian, is improved in place."""
-    value, last, damping, small = objective.value(point), None, 0.0, max(_RIPPLE, enough)
+    value, last, damping, small = objective.value(point), None, 0.0, max(_RIPPLE, _PROMISED * enough)
     if not math.isfinite(value):
         return Result(point, -math.inf, False)
     for _ in range(30 + 5 * len(point)):

@@ -104,7 +104,8 @@ class Sampler:
         """`keep` stores every date's draws, and not just the last one's."""
         dates, n, pairs = normals.shape
         room, pool, draws = dates if keep else 1, POOL if method == "particles" else 1, 2 * pairs
-        trail = Trail(*np.empty((2, room, n, draws)), np.empty((room, draws)), np.empty((room, pool, draws)))
+        x, log_x = np.empty((2, room, n, draws))
+        trail = Trail(x, log_x, np.empty((room, draws)), np.empty((room, pool, draws)))
         proposal = self.positive if method == "particles" else self._smoother
         terms = self.constants + sweep(self.law, self.data, proposal, normals, dealing(draws, pool), trail)
         if method == "paths" and math.isfinite(terms.sum()):

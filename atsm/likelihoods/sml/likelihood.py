@@ -11,7 +11,7 @@ import numpy as np
 import pydantic
 
 from atsm.data.panel import YieldPanel
-from atsm.likelihoods.base import Factors, Likelihood, Objective, Options, Pilot
+from atsm.likelihoods.base import SAME, Factors, Likelihood, Objective, Options, Pilot
 from atsm.likelihoods.domain import outside_share
 from atsm.likelihoods.kalman.likelihood import Kalman, KalmanOptions
 from atsm.likelihoods.sml._climb import (
@@ -37,8 +37,9 @@ from atsm.support.files import Record
 # The Monte Carlo error is the spread of the log-likelihood over this many sets of random numbers.
 # A rough idea of it, which says how far to climb, takes fewer.
 _REPLICATES, _FEW_REPLICATES = 24, 8
-# A spread below this with few draws shrinks as the root of their number. Above it, rare weights matter.
-_SCALABLE = 0.5
+# Draws and sets that are tried first. Their spread, if below `_SCALABLE`, shrinks as the root of the draws.
+# A larger one comes from rare weights, which few draws miss.
+_SMALLER_RUNS, _SCALABLE = ((32, 48), (128, 24)), 0.25
 # A last gain is negligible below this share of the Monte Carlo error. Above a large error, a fit warns.
 _NEGLIGIBLE, _LARGE_ERROR = 0.1, 1.0
 # `auto` keeps whole paths while their effective sample size is this share of the draws.
@@ -48,8 +49,10 @@ _FEW_DRAWS, _WITHIN_REACH = 64, 20
 # A Kalman likelihood within this many points of the simulated one has much the same shape.
 _CLOSE = 10
 # The gradient from few draws is followed to this gain, since it learns a ridge's curvature late. Its noise
-# alone can promise the second.
-_FAINT, _ROUGH_NOISE = ENOUGH / 4, 0.25
+# alone can promise the second. Where it promises more, differences go on until they gain less than the third.
+_FAINT, _ROUGH_NOISE, _ROUGH_GAIN = ENOUGH / 4, 0.25, 0.05
+# Climbs to one optimum end within the Monte Carlo error of each other, which is often this large.
+_RESOLUTION = 0.1
 # From this many factors on, ridges are the rule, and differences always confirm the top.
 _RIDGED = 3
 
@@ -87,7 +90,9 @@ class SimulatedML(Likelihood[SimulationOptions]):
         self._few = min(self._draws, _FEW_DRAWS)
         self._last: tuple[Sampler, Run, Array] | None = None
         self._described: tuple[System, Record] | None = None
-        self.tolerance = Kalman.tolerance if self._gaussian else ENOUGH
+        self.tolerance, self.resolution = (
+            (Kalman.tolerance, SAME) if self._gaussian else (ENOUGH, _RESOLUTION)
+        )
 
     def _random(self, replicate: int, draws: int) -> Array:
         shape = (len(self.step_index), self.n_factors, draws // 2)
@@ -149,14 +154,7 @@ class SimulatedML(Likelihood[SimulationOptions]):
         return self._described[1]
 
     def _describe(self, sampler: Sampler, run: Run, smoothing: Array) -> Record:
-        few = self._rough_spread(sampler, _REPLICATES) if run.method == "particles" else math.inf
-        if few < _SCALABLE or (self._few == self._draws and run.method == "particles"):
-            spread = few * math.sqrt(self._few / self._draws)
-        else:
-            others = [
-                self._run(sampler, self._random(k, self._draws)).terms.sum() for k in range(1, _REPLICATES)
-            ]
-            spread = float(np.std([run.terms.sum(), *others], ddof=1))
+        spread = self._spread(sampler, run)
         sizes = effective_sizes(smoothing)
         return {
             "method": run.method,
@@ -167,9 +165,17 @@ class SimulatedML(Likelihood[SimulationOptions]):
             "lowest_ess": float(sizes.min()),
         }
 
-    def _rough_spread(self, sampler: Sampler, replicates: int) -> float:
-        """The standard deviation of the `particles` log-likelihood with few draws."""
-        runs = (sampler.run("particles", self._random(1 + k, self._few)) for k in range(replicates))
+    def _spread(self, sampler: Sampler, run: Run) -> float:
+        """The log-likelihood's standard deviation, from fewer draws where that can be scaled to all."""
+        for draws, replicates in _SMALLER_RUNS if run.method == "particles" else ():
+            if draws < self._draws and (spread := self._scatter(sampler, draws, replicates)) < _SCALABLE:
+                return spread * math.sqrt(draws / self._draws)
+        others = [self._run(sampler, self._random(k, self._draws)) for k in range(1, _REPLICATES)]
+        return float(np.std([each.terms.sum() for each in (run, *others)], ddof=1))
+
+    def _scatter(self, sampler: Sampler, draws: int, replicates: int) -> float:
+        """The standard deviation of the `particles` log-likelihood with so many draws."""
+        runs = (sampler.run("particles", self._random(1 + k, draws)) for k in range(replicates))
         return float(np.std([run.terms.sum() for run in runs], ddof=1))
 
     def cautions(self, system: System) -> list[str]:
@@ -222,7 +228,7 @@ class SimulatedML(Likelihood[SimulationOptions]):
         curvature = self._quasi_curvature(coordinates, point)
         result = ascend(rough, point, curvature, _FAINT, _ROUGH_NOISE)
         if not result.converged:
-            result = climb(rough, result.point, curvature)
+            result = climb(rough, result.point, curvature, _ROUGH_GAIN)
         if result.value < rival - _WITHIN_REACH:
             return result
         point = relabelled(objective, result.point, curvature)
@@ -242,7 +248,7 @@ class SimulatedML(Likelihood[SimulationOptions]):
         return climb(finest, result.point, curvature, precision.enough)
 
     def _precision(self, rough: Scored, point: Array) -> _Precision:
-        spread = self._rough_spread(rough.run(point)[0], _FEW_REPLICATES)
+        spread = self._scatter(rough.run(point)[0], self._few, _FEW_REPLICATES)
         error = min(_LARGE_ERROR, spread * math.sqrt(self._few / self._draws))
         enough = max(ENOUGH, _NEGLIGIBLE * error)
         # That is what the top would lose if the error changed by its own size over each standard error.
