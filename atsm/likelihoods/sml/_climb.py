@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from atsm.likelihoods.base import Objective
-from atsm.numerics.arrays import Array
+from atsm.numerics.arrays import Array, Mask
 from atsm.numerics.differences import differences
 from atsm.numerics.optimiser import Result, maximise
 from atsm.numerics.quasi_newton import bounded_step, update_curvature
@@ -32,6 +32,8 @@ ENOUGH = 1e-3
 _RIPPLE, _PROMISED = 0.05, 10
 # A line search takes this many values, or fewer if its promise could be the gradient's noise.
 _TRIES, _FEW_TRIES = 10, 2
+# A logarithm has sunk if it is this far below its usual size: to a three-thousandth.
+_SUNKEN = 8
 # `follow` tries this many planes, each from differences this narrow, and climbs each with this many Hessians.
 _PLANES, _NARROW, _PLANE_ROUNDS = 3, 1e-6, 4
 
@@ -198,14 +200,19 @@ def ascend(objective: Objective, point: Array, curvature: Array, enough: float, 
     return Result(point, value, False)
 
 
+def sunken(objective: Objective, point: Array) -> tuple[Mask, Array]:
+    """Which coordinates are logarithms far below their usual size, and the usual point."""
+    coordinates = objective.coordinates
+    usual = coordinates.point(coordinates.params(point) | objective.likelihood.model.example())
+    return point < usual - _SUNKEN, usual
+
+
 def lifted(objective: Objective, point: Array) -> Array:
     """The start with logarithms that have sunk far below their usual size raised, if that is better.
 
     A quasi-likelihood is content with an inflow of zero; the exact one is not, but its slope back is faint.
     """
-    coordinates = objective.coordinates
-    usual = coordinates.point(coordinates.params(point) | objective.likelihood.model.example())
-    sunk = point < usual - 8
+    sunk, usual = sunken(objective, point)
     choices = [sunk, *np.eye(len(point), dtype=bool)[sunk]] if sunk.any() else []
     trials = [np.where(choice, usual - depth, point) for choice in choices for depth in (2, 5)]
     return max([point, *trials], key=lambda z: np.nan_to_num(objective.value(z), nan=-math.inf))

@@ -21,6 +21,7 @@ from atsm.likelihoods.sml._climb import (
     follow,
     lifted,
     relabelled,
+    sunken,
     wide_hessian,
 )
 from atsm.likelihoods.sml._factors import effective_sizes, estimate_factors, smoothing_weights
@@ -40,8 +41,8 @@ _REPLICATES, _FEW_REPLICATES = 24, 8
 # Draws and sets that are tried first. Their spread, if below `_SCALABLE`, shrinks as the root of the draws.
 # A larger one comes from rare weights, which few draws miss.
 _SMALLER_RUNS, _SCALABLE = ((32, 48), (128, 24)), 0.25
-# A last gain is negligible below this share of the Monte Carlo error. Above a large error, a fit warns.
-_NEGLIGIBLE, _LARGE_ERROR = 0.1, 1.0
+# A last gain is negligible below this share of the Monte Carlo error.
+_NEGLIGIBLE = 0.1
 # `auto` keeps whole paths while their effective sample size is this share of the draws.
 _HEALTHY = 0.5
 # The first part of a climb uses few draws, and ends the climb if it falls this far short of a rival optimum.
@@ -49,9 +50,10 @@ _FEW_DRAWS, _WITHIN_REACH = 64, 20
 # A Kalman likelihood within this many points of the simulated one has much the same shape.
 _CLOSE = 10
 # The gradient from few draws is followed to this gain, since it learns a ridge's curvature late. Its noise
-# alone can promise the second. Where it promises more, differences go on until they gain less than the third.
-_FAINT, _ROUGH_NOISE, _ROUGH_GAIN = ENOUGH / 4, 0.25, 0.05
+# alone can promise the second.
+_FAINT, _ROUGH_NOISE = ENOUGH / 4, 0.25
 # Climbs to one optimum end within the Monte Carlo error of each other, which is often this large.
+# A larger error is no reason to stop sooner: small gains then still lead along ridges.
 _RESOLUTION = 0.1
 # From this many factors on, ridges are the rule, and differences always confirm the top.
 _RIDGED = 3
@@ -66,7 +68,7 @@ class SimulationOptions(Options):
 
 
 class _Precision(NamedTuple):
-    """Roughly the Monte Carlo error, a gain that is small beside it, and whether few draws find the top."""
+    """The Monte Carlo error up to `_RESOLUTION`, a gain small beside it, and whether few draws suffice."""
 
     error: float
     enough: float
@@ -187,7 +189,7 @@ class SimulatedML(Likelihood[SimulationOptions]):
                 f"The whole paths' weights have degenerated to an effective sample of {details['ess']:.1f}, "
                 "so the log-likelihood may be too low by more than its error; use the particles method."
             )
-        if details["mc_error"] > _LARGE_ERROR:
+        if details["mc_error"] > 1:
             notes.append(
                 f"The log-likelihood has a Monte Carlo error of {details['mc_error']:.2g}; use more draws."
             )
@@ -207,7 +209,7 @@ class SimulatedML(Likelihood[SimulationOptions]):
         if self._gaussian or not len(start):
             return maximise(objective, start, tolerance=tolerance, rounds=rounds, rival=rival)
         with np.errstate(all="ignore"):
-            rough = Scored(self._kalman, objective.coordinates, self._random(1, self._few))
+            rough = Scored(self._kalman, objective.coordinates, self._random(0, self._few))
             result = self._climb(objective, rough, lifted(rough, start), rival)
             if not math.isfinite(result.value):
                 return result
@@ -225,16 +227,28 @@ class SimulatedML(Likelihood[SimulationOptions]):
             if result.converged:
                 return result
             point = result.point
-        curvature = self._quasi_curvature(coordinates, point)
-        result = ascend(rough, point, curvature, _FAINT, _ROUGH_NOISE)
-        if not result.converged:
-            result = climb(rough, result.point, curvature, _ROUGH_GAIN)
+        result, curvature = self._rough_top(rough, point)
         if result.value < rival - _WITHIN_REACH:
             return result
         point = relabelled(objective, result.point, curvature)
         if whole_paths:
             return climb(self._pinned(coordinates, point), point, curvature)
         return self._finish(rough, point, curvature)
+
+    def _rough_top(self, rough: Scored, start: Array) -> tuple[Result, Array]:
+        """The top with few draws, and the curvature there.
+
+        The gradient's noise hides the faint slope back from a sunken logarithm. Wherever it is too noisy,
+        what it taught of the curvature is wrong, so differences start anew.
+        """
+        if not sunken(rough, start)[0].any():
+            curvature = self._quasi_curvature(rough.coordinates, start)
+            result = ascend(rough, start, curvature, _FAINT, _ROUGH_NOISE)
+            if result.converged:
+                return result, curvature
+            start = result.point
+        curvature = self._quasi_curvature(rough.coordinates, start)
+        return climb(rough, start, curvature), curvature
 
     def _finish(self, rough: Scored, point: Array, curvature: Array) -> Result:
         """On the gradient from all draws; then by differences, unless that finds less than the error."""
@@ -249,7 +263,7 @@ class SimulatedML(Likelihood[SimulationOptions]):
 
     def _precision(self, rough: Scored, point: Array) -> _Precision:
         spread = self._scatter(rough.run(point)[0], self._few, _FEW_REPLICATES)
-        error = min(_LARGE_ERROR, spread * math.sqrt(self._few / self._draws))
+        error = min(_RESOLUTION, spread * math.sqrt(self._few / self._draws))
         enough = max(ENOUGH, _NEGLIGIBLE * error)
         # That is what the top would lose if the error changed by its own size over each standard error.
         return _Precision(error, enough, len(point) * spread**2 / 2 < enough)
