@@ -41,6 +41,8 @@ _REPLICATES, _FEW_REPLICATES = 24, 8
 # Draws and sets that are tried first. Their spread, if below `_SCALABLE`, shrinks as the root of the draws.
 # A larger one comes from rare weights, which few draws miss.
 _SMALLER_RUNS, _SCALABLE = ((32, 48), (128, 24)), 0.25
+# A rough idea is enough of an error below this, a quarter of what tells two optima apart.
+_TINY = SAME / 4
 # A last gain is negligible below this share of the Monte Carlo error.
 _NEGLIGIBLE = 0.1
 # `auto` keeps whole paths while their effective sample size is this share of the draws.
@@ -170,15 +172,22 @@ class SimulatedML(Likelihood[SimulationOptions]):
     def _spread(self, sampler: Sampler, run: Run) -> float:
         """The log-likelihood's standard deviation, from fewer draws where that can be scaled to all."""
         for draws, replicates in _SMALLER_RUNS if run.method == "particles" else ():
-            if draws < self._draws and (spread := self._scatter(sampler, draws, replicates)) < _SCALABLE:
-                return spread * math.sqrt(draws / self._draws)
+            if draws >= self._draws:
+                break
+            values, scale = (
+                self._values(sampler, draws, range(_FEW_REPLICATES)),
+                math.sqrt(draws / self._draws),
+            )
+            if _TINY / scale < np.std(values, ddof=1) < _SCALABLE:
+                values += self._values(sampler, draws, range(_FEW_REPLICATES, replicates))
+            if (spread := float(np.std(values, ddof=1))) < _SCALABLE:
+                return spread * scale
         others = [self._run(sampler, self._random(k, self._draws)) for k in range(1, _REPLICATES)]
         return float(np.std([each.terms.sum() for each in (run, *others)], ddof=1))
 
-    def _scatter(self, sampler: Sampler, draws: int, replicates: int) -> float:
-        """The standard deviation of the `particles` log-likelihood with so many draws."""
-        runs = (sampler.run("particles", self._random(1 + k, draws)) for k in range(replicates))
-        return float(np.std([run.terms.sum() for run in runs], ddof=1))
+    def _values(self, sampler: Sampler, draws: int, replicates: range) -> list[float]:
+        """The `particles` log-likelihood under other random numbers."""
+        return [sampler.run("particles", self._random(1 + k, draws)).terms.sum() for k in replicates]
 
     def cautions(self, system: System) -> list[str]:
         details, notes = self.details(system), []
@@ -262,7 +271,7 @@ class SimulatedML(Likelihood[SimulationOptions]):
         return climb(finest, result.point, curvature, precision.enough)
 
     def _precision(self, rough: Scored, point: Array) -> _Precision:
-        spread = self._scatter(rough.run(point)[0], self._few, _FEW_REPLICATES)
+        spread = float(np.std(self._values(rough.run(point)[0], self._few, range(_FEW_REPLICATES)), ddof=1))
         error = min(_RESOLUTION, spread * math.sqrt(self._few / self._draws))
         enough = max(ENOUGH, _NEGLIGIBLE * error)
         # That is what the top would lose if the error changed by its own size over each standard error.
