@@ -88,7 +88,7 @@ class Likelihood(Generic[Settings]):
     # Whether it takes a square-root factor's shocks to be normal, which makes it a quasi-likelihood.
     normal_shocks: ClassVar[bool] = False
     # Whether its factors are never outside their domain, so that a search need not look.
-    keeps_domain: ClassVar[bool] = False
+    keeps_domain: bool = False
     # The estimator that makes the same assumptions, but uses the factors' exact law.
     exact_twin: ClassVar[str | None] = None
     # The lags over which its scores are correlated even if the model is true.

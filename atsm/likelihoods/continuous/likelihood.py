@@ -39,6 +39,8 @@ _QUIETEST = 1e-5
 _GRID_ERROR = 1.0
 # A climb on the grid ends at this gain, a hundredth of a standard error away: less than the grid can tell.
 _GRID_TOLERANCE = 1e-4
+# A first climb, with one time step for each date, is dropped after this many gradients for each parameter.
+_COARSE_GRADIENTS = 6
 # The step in coordinates of a gradient's differences, and the most numbers that their runs may share.
 _STEP, _LONGEST_TRAIL = 1e-5, 2**23
 
@@ -76,10 +78,14 @@ class _Centred(Objective):
     Once it has given its allowance of gradients it gives NaN, which ends a climb.
     """
 
-    def __init__(self, objective: Objective, on_grid: bool, allowance: float = math.inf) -> None:
+    def __init__(
+        self, objective: Objective, on_grid: bool, allowance: float = math.inf, substeps: int = 0
+    ) -> None:
         likelihood = copy(objective.likelihood)
         assert isinstance(likelihood, Continuous)
         likelihood._squares, likelihood._on_grid = np.zeros_like(likelihood._squares), on_grid
+        if substeps:
+            likelihood.options = likelihood.options.model_copy(update={"substeps": substeps})
         super().__init__(likelihood, objective.coordinates)
         self._own, self.gradients_left = likelihood, allowance + 1
 
@@ -135,6 +141,7 @@ class Continuous(Likelihood[ContinuousOptions]):
         by_default = self.n_factors == 1 and bool(self.square_root.any())
         self._on_grid = by_default if options.zakai is None else options.zakai
         self.tolerance = _GRID_TOLERANCE if self._on_grid else self.tolerance
+        self.keeps_domain = self._on_grid
         self._trail: Trail | None = None
         self._checked: tuple[System, float] | None = None
 
@@ -231,6 +238,11 @@ class Continuous(Likelihood[ContinuousOptions]):
             return near.hessian(point, near.value_and_gradient(point)[1])
 
         centred = _Centred(objective, self._on_grid, self.patience * len(start))
+        if self._on_grid and self.patience:
+            coarse = _Centred(objective, True, _COARSE_GRADIENTS * len(start), substeps=1)
+            found = maximise(coarse, start, tolerance=tolerance, rounds=1, guide=guide)
+            if coarse.gradients_left >= 0 and centred.value(found.point) > centred.value(start):
+                start = found.point
         result = maximise(
             centred, start, tolerance=tolerance, rounds=rounds, guide=guide if self._on_grid else None
         )

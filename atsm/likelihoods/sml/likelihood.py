@@ -82,7 +82,7 @@ class SimulatedML(Likelihood[SimulationOptions]):
 
     name = "sml"
     options_type: ClassVar[type[Options]] = SimulationOptions
-    keeps_domain: ClassVar[bool] = True
+    keeps_domain = True
 
     def __init__(
         self, panel: YieldPanel, model: Model, errors: type[ErrorModel], options: SimulationOptions
