@@ -171,7 +171,9 @@ def _projected(fit: atsm.Fit, horizons: list[int]) -> Files:
     """The forecasts from the last date, and Brandt and He's in-sample table."""
     from atsm.forecast import in_sample_errors
 
-    ahead = fit.forecast(max(horizons)).stack("maturity").assign(warnings=" ".join(fit.warnings))
+    # Without `future_stack`, pandas 2 warns in every run.
+    ahead = fit.forecast(max(horizons)).stack("maturity", future_stack=True)
+    ahead = ahead.assign(warnings=" ".join(fit.warnings))
     files = {"latest": rounded(ahead.reset_index()).to_parquet()}
     if within := [horizon for horizon in horizons if horizon < len(fit.panel)]:
         files["in_sample"] = in_sample_errors(fit, within).to_parquet()
