@@ -61,7 +61,7 @@ def _steps(panel: atsm.YieldPanel, folder: Path) -> Iterator[str]:
     atsm.inference.lm_test(fit)
     yield "LM test"
     fit.summary()
-    yield "Other tests, and the summary"
+    yield "The summary, with all its tests"
     fit.term_premium()
     yield "Premia with bands"
     fit.short_rate_path(), fit.excess_returns()
