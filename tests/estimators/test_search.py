@@ -63,7 +63,7 @@ def test_a_peak_with_a_flat_direction_is_not_sharp():
 def test_a_first_look_finds_what_the_whole_search_does(seed):
     panel = simulated(200, "monthly", seed)
     quick, whole = atsm.fit(panel, "vasicek2"), atsm.fit(panel, "vasicek2", starts=12)
-    assert quick.n_starts == 4 and whole.n_starts > 12
+    assert quick.n_starts == 3 and whole.n_starts > 12
     assert quick.loglik == pytest.approx(whole.loglik, abs=1e-4)
 
 
@@ -71,7 +71,7 @@ def test_a_needless_factor_or_a_fixed_value_gets_the_whole_search():
     one = simulated(200, "monthly", sigma_2=1e-7, lambda_2=0.0)
     larger = atsm.fit(one, "vasicek3")
     assert larger.n_starts > 4 and larger.loglik > atsm.fit(one, "vasicek2").loglik - 0.01
-    assert atsm.fit(simulated(200, "monthly"), "vasicek2", fixed={"kappa_1": 0.2}).n_starts > 4
+    assert atsm.fit(simulated(200, "monthly"), "vasicek2", fixed={"kappa_1": 0.2}).n_starts > 3
 
 
 @pytest.mark.parametrize(("model", "errors"), [("vasicek2", "per-maturity"), ("cir1", "common")])

@@ -79,8 +79,8 @@ class Optima:
 
     @property
     def is_unanimous(self) -> bool:
-        """Whether every start has led to one sharp optimum."""
-        return len(self._found) == 1 and self._found[0].sharp
+        """Whether every start has led to one sharp optimum, which respects its domain."""
+        return len(self._found) == 1 and self._found[0].sharp and self._found[0].respects_domain
 
     def climb(self, start: Params, starts: int = 1) -> None:
         """`starts` is how many this one stands for."""

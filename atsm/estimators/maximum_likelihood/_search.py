@@ -36,14 +36,13 @@ from atsm.numerics.arrays import Array
 
 # These trade time against missed optima. After a change, count the misses with `studies/optima.py`.
 
-# Fresh starts for each factor; fewer if a smaller error model has been searched and lends its optima.
+# Fresh starts for each factor; fewer if a smaller error model has been searched and lends its optima. A lone
+# factor then gets none: its optima differ in which yield is the most exact, and each of those is tried.
 _FRESH, _FRESH_AFTER_NESTED = 4, 2
 # Errors start at this share of the yields' spread, for one factor. Large ones smooth the likelihood.
 _FIRST_ERRORS = 0.3
 # The optima of a smaller fit that become starts: its best is not always the one that grows into ours.
 _LENT_BY_ERRORS, _LENT_BY_MODEL, _MOST_LENT, _LENT_BY_THINNED = 3, 2, 3, 4
-# A family with one peak needs no more if this many fresh starts, and the nested fits, all reach it.
-_FIRST_LOOK = 4
 # Restarts end after this many fruitless ones for each factor, or for each start that was asked for. A nested
 # fit only lends starts, and a long panel has had its restarts when thinned, so each gets a fraction of that.
 _PATIENCE, _PATIENCE_PER_START, _HASTE = 12, 3, 4
@@ -115,7 +114,8 @@ class GlobalSearch:
         if self._thinned:
             self._refine(optima, self._thinned._nested(model, errors, fixed, thorough=thorough))
             fresh = islice(fresh, int(thorough))
-        for start in islice(fresh, _FIRST_LOOK):
+        # A family with one peak needs no more than these, if they and the nested fits all reach it.
+        for start in islice(fresh, 1 + likelihood.n_factors):
             optima.climb(start)
         self._borrow(optima, fixed, self._from_alike(likelihood, fixed, rng))
         if optima.is_unanimous and self._expects_one_peak(likelihood, fixed):
@@ -181,6 +181,8 @@ class GlobalSearch:
     def _fresh(self, optima: Optima, guess: Params, rng: np.random.Generator) -> Iterator[Params]:
         likelihood = optima.likelihood
         usual = (_FRESH_AFTER_NESTED if likelihood.errors.nested else _FRESH) * likelihood.n_factors
+        if likelihood.errors.nested and likelihood.n_factors == 1:
+            usual = 0
         wanted = self.starts or (usual if likelihood.errors.diagonal else 1)
         candidates = (
             self.draw(likelihood, rng, 1.0) if attempt else guess for attempt in range(100 * wanted)

@@ -172,7 +172,7 @@ class CIR(Independent):
 
     def __init__(self, n: int) -> None:
         super().__init__(n)
-        self.name = f"cir{n}"
+        self.name, self.has_one_peak = f"cir{n}", n == 1
         self.description = "Independent square-root factors"
 
     def _factor_parameters(self, i: int) -> list[Parameter]:
