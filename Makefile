@@ -23,14 +23,16 @@ bytecode: .venv/installed-dev
 	$(BIN)/python -m compileall -q atsm flows
 
 # The oldest DVC, MLflow and Prefect that pyproject.toml allows, in an environment of their own. On them: what
-# atsm uses of their internals, a small workspace, its models, and a run from a wheel.
+# atsm uses of their internals, a small workspace, its models, and a run from a wheel. That MLflow leaves a
+# database in the folder where a model is loaded, hence the `cd`.
 FLOORS = $(shell sed -nE 's/^ *"(dvc|mlflow|prefect)>=([0-9.]+).*/\1==\2/p' pyproject.toml)
 test-floors: | $(BIN)/uv
 	test $(words $(FLOORS)) = 3
 	test -d .venv/floors || $(PYTHON) -m venv --without-pip .venv/floors
 	$(BIN)/uv pip install --quiet --python .venv/floors/bin/python $(FLOORS) \
 		-e '.[sample]' hypothesis pip pytest pytest-xdist setuptools
-	.venv/floors/bin/pytest -q -m "not slow" $(patsubst %,tests/flows/test_%.py,internals run serving install)
+	cd .venv/floors && bin/pytest -q -m "not slow" \
+		$(patsubst %,../../tests/flows/test_%.py,internals run serving install)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
