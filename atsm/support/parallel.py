@@ -16,9 +16,10 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from atsm.exceptions import InputError
+from atsm.support._fork import Fork
 from atsm.support._worker import receive, send
 from atsm.support.interrupts import is_interrupt
 from atsm.support.limits import WORKERS, whole
@@ -28,7 +29,7 @@ from atsm.support.redact import redact
 Progress = Callable[[int, int], None]
 Job = TypeVar("Job")
 Value = TypeVar("Value")
-_Process = subprocess.Popen[bytes]
+_Process = subprocess.Popen[bytes] | Fork
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -66,6 +67,13 @@ def _block_interrupts() -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
 
 
+def _interpreter() -> _Process:
+    command = [sys.executable, "-P", "-c", _START, json.dumps([str(entry) for entry in sys.path])]
+    return subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | _IN_WORKERS
+    )
+
+
 class Pool(Executor):
     """Fresh interpreters, started when needed, each served by one thread of this process.
 
@@ -76,8 +84,19 @@ class Pool(Executor):
     def __init__(self, workers: int | None = None) -> None:
         self._threads = ThreadPoolExecutor(worker_count(workers), "atsm-worker", _block_interrupts)
         self._processes: dict[int, _Process] = {}
+        self._forks: list[Fork] = []  # those that no thread serves yet
         self._lock = threading.Lock()
         self._aborted = False
+
+    def fork(self, count: int) -> None:
+        """Before any job, make so many of the workers as copies of this process, with all that it has loaded.
+
+        No other thread may hold a lock that a job needs. This does nothing outside Linux, where a copy
+        is not safe, or if BLAS has several threads here, since they change the order of sums.
+        """
+        if sys.platform == "linux" and all(library["num_threads"] == 1 for library in threadpool_info()):
+            for _ in range(count):
+                self._forks.append(Fork(_IN_WORKERS, self._forks))
 
     def submit(self, fn: Callable[..., Value], /, *args: object, **kwargs: object) -> Future[Value]:
         return self._threads.submit(self._call, partial(fn, *args, **kwargs))
@@ -88,10 +107,8 @@ class Pool(Executor):
                 raise WorkerDied("The pool was stopped.")
             process = self._processes.get(threading.get_ident())
             if process is None or process.poll() is not None:
-                command = [sys.executable, "-P", "-c", _START, json.dumps([str(entry) for entry in sys.path])]
-                process = self._processes[threading.get_ident()] = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | _IN_WORKERS
-                )
+                process = self._forks.pop() if self._forks else _interpreter()
+                self._processes[threading.get_ident()] = process
             return process
 
     def _call(self, call: Callable[[], Value]) -> Value:
@@ -116,7 +133,7 @@ class Pool(Executor):
                 for process in self._processes.values():
                     process.kill()
         self._threads.shutdown()
-        for process in self._processes.values():
+        for process in (*self._processes.values(), *self._forks):
             _close(process)
 
 

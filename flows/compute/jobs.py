@@ -60,8 +60,9 @@ def perform(stage: str, code: Record, job: Job, *arguments: object, memory: byte
 
 
 def load_library() -> None:
-    """What every job needs, for a worker to load while it waits for its first."""
-    import_module("atsm.fitting.estimation")
+    """What most jobs need, for a worker to load while it waits for its first."""
+    for module in ("atsm.fitting.estimation", "scipy.linalg", "scipy.special"):
+        import_module(module)
 
 
 def _loaded(scratch: Path, saved: bytes) -> atsm.Fit:

@@ -1,11 +1,12 @@
-"""A stage's workers. Local ones start before it loads Prefect, so that the two waits overlap."""
+"""A stage's workers. Local ones start before it loads Prefect, while it can still be forked."""
 
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from atsm.support.parallel import executor, worker_count
+from atsm.support.parallel import Pool, executor, worker_count
 
 from ..config import Compute, load_config
 from ..workspace import Workspace
@@ -16,19 +17,26 @@ _started: ContextVar[Executor | None] = ContextVar("started", default=None)
 
 @contextmanager
 def starting_early(workspace: Workspace) -> Iterator[None]:
-    """Have the workers load the library now: one for each fit at most. Any others start when needed."""
+    """Start the workers now: one for each fit at most. Any others start when needed.
+
+    Where it is safe they are copies of the stage, so that the library is loaded once for all.
+    """
     compute = load_config(workspace).compute
     if compute.dask:
         yield
         return
-    with executor(compute.workers) as pool:
-        for _ in range(min(worker_count(compute.workers), len(workspace.plan("estimate")["fits"]))):
+    count = min(worker_count(compute.workers), len(workspace.plan("estimate")["fits"]))
+    token = _started.set(pool := Pool(compute.workers))
+    try:
+        # Prefect's threads hold locks, which would stay locked in a copy.
+        if "prefect" not in sys.modules:
+            pool.fork(count)
+        for _ in range(count):
             pool.submit(jobs.load_library)
-        token = _started.set(pool)
-        try:
-            yield
-        finally:
-            _started.reset(token)
+        yield
+    finally:
+        _started.reset(token)
+        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -61,6 +61,10 @@ def _execute(stage: str, workspace: Workspace) -> list[str]:
     """Returns the problems that did not stop the stage, but that the run's status must show."""
     with ExitStack() as stack:
         if stage in PARALLEL:
+            from atsm.support.parallel import ONE_THREAD
+
+            # NumPy reads this on import. The cores are the workers', and they may be copies of this process.
+            os.environ.update(ONE_THREAD)
             from ..compute.workers import starting_early
 
             stack.enter_context(starting_early(workspace))

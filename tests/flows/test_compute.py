@@ -1,6 +1,8 @@
 """The digits that tables keep, and workers that start before their stage is ready."""
 
 import os
+import shutil
+import sys
 
 import numpy as np
 import pandas as pd
@@ -8,11 +10,13 @@ import psutil
 import pytest
 
 from atsm.flows.compute import jobs
+from atsm.flows.compute.cache import Cache
 from atsm.flows.compute.digits import rounded, small_parquet
 from atsm.flows.compute.workers import starting_early, workers
 from atsm.flows.config import load_config
 from atsm.flows.processes import is_alive
-from tests.flows.support import wait_for
+from atsm.flows.workspace import files_in
+from tests.flows.support import PATIENCE, wait_for
 
 
 def test_rates_lose_their_noise_and_nothing_else_changes():
@@ -43,3 +47,18 @@ def test_workers_start_early_for_the_fits_and_end_with_their_jobs(site, allowed,
             if allowed == early:
                 assert {pool.submit(os.getpid).result()} == {process.pid for process in started}
         assert not any(map(is_alive, started))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks.")
+def test_a_stages_workers_are_copies_of_it_and_write_what_others_do(site):
+    def written():
+        return {name: path.read_bytes() for name, path in files_in(site.root / "outputs/forecasts").items()}
+
+    before = written()
+    shutil.rmtree(Cache(site.workspace).home)
+    site.configure(compute__workers=2)
+    with site.started("atsm", "stage", "forecast") as stage:
+        wait_for(lambda: not is_alive(stage) or len(stage.children()) == 2)
+        assert [worker.cmdline() for worker in stage.children()] == [stage.cmdline()] * 2
+        assert stage.wait(PATIENCE) == 0, stage.log()
+    assert " 0 from the cache" in stage.log() and written() == before

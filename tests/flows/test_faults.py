@@ -86,7 +86,8 @@ def test_ctrl_c_ends_every_process_and_publishes_nothing(site, send):
 
     def workers(run):
         with contextlib.suppress(psutil.Error):
-            return [process for process in family(run) if "_worker" in " ".join(process.cmdline())]
+            stages = [process for process in family(run) if process.cmdline()[-2:] == ["stage", "estimate"]]
+            return stages and stages[0].children()
 
     with site.started("atsm", "run") as run:
         wait_for(lambda: ("estimate: " in run.log() and workers(run)) or not is_alive(run))

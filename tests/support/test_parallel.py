@@ -2,6 +2,7 @@ import os
 import socket
 import subprocess
 import sys
+import textwrap
 import threading
 import time
 
@@ -10,7 +11,7 @@ import pytest
 
 from atsm.exceptions import InputError
 from atsm.support import parallel as _parallel
-from atsm.support.parallel import WorkerDied, executor, run_jobs
+from atsm.support.parallel import ONE_THREAD, WorkerDied, executor, run_jobs
 
 
 def gone(pid):
@@ -64,12 +65,20 @@ def test_leaving_the_block_stops_running_jobs():
     assert gone(pid) and queued.cancelled() and running.done()
 
 
-def test_a_script_needs_no_main_guard_and_its_workers_die_with_it(tmp_path):
+@pytest.mark.parametrize(
+    "start",
+    [
+        "run_jobs(job, range(2), workers=2)",
+        "(pool := Pool(2)).fork(2); list(pool.map(job, range(2)))",
+    ],
+    ids=["interpreters", "forks"],
+)
+def test_a_script_needs_no_main_guard_and_its_workers_die_with_it(tmp_path, start):
     script = tmp_path / "script.py"
     script.write_text(
-        "import os, time\nfrom atsm.support.parallel import run_jobs\n"
+        "import os, time\nfrom atsm.support.parallel import Pool, run_jobs\n"
         "def job(_):\n    os.write(2, b'%d\\n' % os.getpid())\n    time.sleep(600)\n"
-        "run_jobs(job, range(2), workers=2)\n"
+        f"{start}\n"
     )
     with subprocess.Popen([sys.executable, script], stderr=subprocess.PIPE) as parent:
         try:
@@ -81,6 +90,60 @@ def test_a_script_needs_no_main_guard_and_its_workers_die_with_it(tmp_path):
     while not all(map(gone, pids)) and time.monotonic() < deadline:
         time.sleep(0.05)
     assert all(map(gone, pids))
+
+
+FORKING = """
+import os, signal, sys, time, numpy, psutil, threadpoolctl
+from atsm.support.advice import advising, reworded
+from atsm.support.parallel import Pool
+
+def is_copy():
+    return pool.submit(lambda: "numpy" in sys.modules).result()
+
+pool = Pool(1)
+"""
+
+
+def forking(script):
+    """In a process of its own, since this one has threads."""
+    command = [sys.executable, "-c", FORKING + textwrap.dedent(script)]
+    done = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.splitlines()
+
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks.")
+
+
+@on_linux
+def test_a_fork_has_its_parents_modules_but_not_its_context_or_its_handlers():
+    assert forking("""
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with advising(str.upper):
+            pool.fork(1)
+        print(pool.submit(reworded, "--units").result(), pool.submit(os.getenv, "ATSM_PROGRESS").result())
+        pool.submit(signal.raise_signal, signal.SIGINT).result()
+        print(is_copy())
+        print(pool.submit(signal.raise_signal, signal.SIGTERM).exception())
+        print(is_copy())
+    """) == ["`units` 0", "True", "The worker process died with status -15.", "False"]
+
+
+@on_linux
+def test_forks_end_with_the_pool_whether_busy_or_never_used():
+    assert forking("""
+        pool = Pool(3)
+        pool.fork(3)
+        print(len(psutil.Process().children()), is_copy())
+        pool.submit(time.sleep, 600)
+        pool.shutdown(cancel_futures=True)
+        print(psutil.Process().children())
+    """) == ["3 True", "[]"]
+
+
+@pytest.mark.parametrize("setting", ["threadpoolctl.threadpool_limits(2)", "sys.platform = 'darwin'"])
+def test_where_a_fork_would_differ_or_be_unsafe_there_is_none(setting):
+    assert forking(f"{setting}; pool.fork(1); print(is_copy())") == ["False"]
 
 
 @pytest.mark.parametrize("workers", [0, -1, 1.5])
