@@ -3,6 +3,7 @@
 import csv
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -32,6 +33,13 @@ def test_any_text_in_any_place(text):
 def test_other_tables_are_written_as_pandas_writes_them():
     table = pd.DataFrame({"a": ["x", None], "b": [True, None], "c": pd.Series([1, None], dtype=object)})
     assert to_csv(table) == table.to_csv(index=False, lineterminator="\n")
+
+
+@given(st.lists(st.floats(), max_size=5), st.sampled_from([["x"], ["x", "single", "whole"]]))
+def test_floats_are_formatted_as_pandas_formats_them(values, columns):
+    table = pd.DataFrame({"x": pd.Series(values, dtype=float), "single": np.float32(-0.1), "whole": 1234567})
+    expected = table[columns].to_csv(index=False, lineterminator="\n", float_format="%.3g")
+    assert to_csv(table[columns], float_format="%.3g") == expected
 
 
 @pytest.mark.parametrize("name", ["=1+1", "'=1+1", "-x"])

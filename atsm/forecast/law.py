@@ -32,7 +32,9 @@ class Law(NamedTuple):
 
     def quantile(self, probability: float) -> Array:
         normal, shape = self._gamma()
-        gamma = scipy.special.gammaincinv(shape, np.where(self.skew > 0, probability, 1 - probability))
+        # The inverse is slow, but returns at once for a NaN.
+        tail = np.where(normal, np.nan, np.where(self.skew > 0, probability, 1 - probability))
+        gamma = scipy.special.gammaincinv(shape, tail)
         skewed = np.sign(self.skew) * (gamma - shape) / np.sqrt(shape)
         quantile = self.mean + self.sd * np.where(normal, scipy.special.ndtri(probability), skewed)
         return np.where(quantile < self.floor, self.floor, quantile)

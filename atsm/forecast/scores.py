@@ -110,9 +110,10 @@ def score(forecasts: pd.DataFrame, *, level: float = 0.9, pooled: bool = False) 
     scores.insert(0, "n", groups["bias"].count())
     scores.insert(1, "missed", groups["missed"].sum())
     scores.insert(5, "ratio", scores["rmse"] / scores["rmse_random_walk"])
+    gains = table.groupby([*keys, "target"], observed=True)["gain"].mean()
     tests = {
-        key: diebold_mariano(group.groupby("target")["gain"].mean().to_numpy(), key[1])
-        for key, group in groups
+        key: diebold_mariano(gains.to_numpy()[rows], key[1])
+        for key, rows in gains.groupby(keys, observed=True).indices.items()
     }
     scores[["dm", "p_value"]] = np.reshape([tests[key] for key in scores.index], (-1, 2))
     return scores.reset_index()

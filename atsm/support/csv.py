@@ -1,6 +1,7 @@
 """CSV in which text stays text: a spreadsheet takes no cell for a formula."""
 
 import re
+from math import isnan
 from typing import TypeVar
 
 import pandas as pd
@@ -32,8 +33,13 @@ def to_csv(
     safe.index = safe.index.set_names([escaped(name) for name in safe.index.names])
     for position, kind in enumerate(safe.dtypes):
         if kind.kind == "O":
-            cells = [escaped(cell) for cell in safe.iloc[:, position]]
-            safe.isetitem(position, pd.Series(cells, safe.index, dtype=object))
+            cells = [escaped(cell) for cell in safe.iloc[:, position].tolist()]
+        elif float_format and kind == "float64":
+            # pandas would write the same, in twice the time.
+            cells = ["" if isnan(x) else float_format % x for x in safe.iloc[:, position].tolist()]
+        else:
+            continue
+        safe.isetitem(position, pd.Series(cells, safe.index, dtype=object))
     # The writer quotes a carriage return, which would start a new row, only if lines end with one.
     text = safe.to_csv(index=index, lineterminator="\r\n", float_format=float_format, date_format=date_format)
     parts = text.split('"')
