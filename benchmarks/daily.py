@@ -13,14 +13,13 @@ from benchmarks.likelihood import SAME_OPTIMUM, VASICEK, simulated
 from benchmarks.timing import Row, race
 
 MODEL = "a0_3-essential"
-_FIT = f"import atsm, sys; print(atsm.fit(atsm.read_panel(sys.argv[1]), {MODEL!r}).loglik)"
 
 
 def _check(panel: atsm.YieldPanel) -> None:
     """The release climbs on all dates from every start, so it shows whether thinning has lost an optimum."""
     with tempfile.TemporaryDirectory() as folder:
         panel.save(path := Path(folder) / "simulated.parquet")
-        theirs = float(release.python(release.released(), "-c", _FIT, str(path)).printed)
+        theirs = release.optimum(path, MODEL)
     if (ours := atsm.fit(panel, MODEL).loglik) < theirs - SAME_OPTIMUM:
         raise SystemExit(f"On {len(panel)} dates {MODEL} reaches {ours}, and {release.NAME} {theirs}.")
 

@@ -19,12 +19,10 @@ NAME = f"release {COMMIT}"
 
 
 class Spent(NamedTuple):
-    """What a process printed and took. `cpu` includes the processes that it started and waited for."""
+    """What a process printed, and how long it took."""
 
     printed: str
     seconds: float
-    cpu: float
-    megabytes: float
 
 
 @cache
@@ -45,16 +43,16 @@ def released() -> Path:
 def python(tree: Path, *arguments: str, variables: Mapping[str, str] | None = None) -> Spent:
     """Run Python on the atsm in `tree`: `ROOT` or `released()`. Give files by absolute paths."""
     environment = {**os.environ, "PYTHONPATH": str(tree), **(variables or {})}
-    with tempfile.TemporaryFile("w+") as printed, tempfile.TemporaryFile("w+") as errors:
-        began = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, *arguments], cwd=tree, env=environment, stdout=printed, stderr=errors
-        )
-        _, status, used = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
-        printed.seek(0)
-        errors.seek(0)
-        if process.returncode:
-            raise SystemExit(f"{' '.join(arguments)} failed in {tree}:\n{errors.read()}")
-        megabytes = used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        return Spent(printed.read(), seconds, used.ru_utime + used.ru_stime, megabytes)
+    began = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=tree, env=environment, capture_output=True, text=True, check=False
+    )
+    if done.returncode:
+        raise SystemExit(f"{' '.join(arguments)} failed in {tree}:\n{done.stderr}")
+    return Spent(done.stdout, time.perf_counter() - began)
+
+
+def optimum(panel: Path, model: str, variables: Mapping[str, str] | None = None) -> float:
+    """The log-likelihood of the release's default fit to the panel in this file."""
+    code = "import atsm, sys; print(atsm.fit(atsm.read_panel(sys.argv[1]), sys.argv[2]).loglik)"
+    return float(python(released(), "-c", code, str(panel), model, variables=variables).printed)

@@ -3,7 +3,6 @@
 import compileall
 import re
 import tempfile
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -40,11 +39,13 @@ def _fit(tree: Path, panel: Path, cache: Path, code: str = _ATSM) -> release.Spe
     return release.python(tree, *arguments, variables={"NUMBA_CACHE_DIR": str(cache)})
 
 
-def _check(what: str, runs: Mapping[str, release.Spent]) -> None:
-    """All runs must print the same optimum."""
-    found = {name: float(re.findall(r"Log-likelihood: (\S+)", run.printed)[0]) for name, run in runs.items()}
-    if np.ptp(list(found.values())) > SAME_OPTIMUM:
-        raise SystemExit(f"{what}: the optima differ, {found}.")
+def _optimum(run: release.Spent) -> float:
+    return float(re.findall(r"Log-likelihood: (\S+)", run.printed)[0])
+
+
+def _check(what: str, ours: float, theirs: float) -> None:
+    if abs(ours - theirs) > SAME_OPTIMUM:
+        raise SystemExit(f"{what}: we reach {ours}, and {release.NAME} {theirs}.")
 
 
 def _best(runs: list[release.Spent]) -> float:
@@ -65,7 +66,7 @@ def _against_release(panel: Path, folder: Path) -> list[Row]:
     for _ in range(_LATER_ROUNDS):
         for name, tree in trees.items():
             later[name].append(_fit(tree, panel, folder / f"{name}-0"))
-    _check("12 maturities", {name: runs[0] for name, runs in first.items()})
+    _check("12 maturities", _optimum(first["ours"][0]), _optimum(first["theirs"][0]))
     if len({run.printed for run in [*first["ours"], *later["ours"]]}) > 1:
         raise SystemExit("A first and a later fit print different summaries.")
     return [
@@ -84,14 +85,7 @@ def _wide(narrow: Path, wide: Path, folder: Path) -> Row:
     if (peak := max(float(run.printed.split()[-1]) for run in many)) >= _MOST_MEGABYTES:
         raise SystemExit(f"The fit of 360 maturities peaks at {peak:.0f} MB.")
     # The release's summary of this panel would take minutes and gigabytes, so it only fits.
-    code = "import atsm, sys; print('Log-likelihood:', atsm.fit(atsm.read_panel(sys.argv[1]), 'afns').loglik)"
-    _check(
-        "360 maturities",
-        {
-            "ours": many[0],
-            "theirs": release.python(release.released(), "-c", code, str(wide), variables=theirs),
-        },
-    )
+    _check("360 maturities", _optimum(many[0]), release.optimum(wide, "afns", theirs))
     work = f"`atsm fit` on 360 ragged maturities ({peak:.0f} MB)"
     return Row(work, "the same on 12 of them", _best(many), _best(few), 1 / 10, 1 / 3)
 

@@ -17,9 +17,6 @@ from numba import types
 from atsm.numerics.jit import EXPECTED, Signature, before_compiling
 
 _KINDS = {"f": types.float64, "i": types.int64, "u": types.uint64, "b": types.boolean}
-_START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from atsm.numerics.ahead import serve; serve()"
-)
 
 
 def signature(words: str, factors: int) -> Signature:
@@ -44,7 +41,7 @@ def compiling_ahead(factor_counts: Iterable[int]) -> Iterator[None]:
 def _start(stack: ExitStack, factor_counts: Iterable[int]) -> None:
     from filelock import FileLock
 
-    from atsm.support.parallel import ONE_THREAD, worker_count
+    from atsm.support.parallel import ONE_THREAD, serving, worker_count
 
     missing = [
         (kernel, n)
@@ -55,7 +52,7 @@ def _start(stack: ExitStack, factor_counts: Iterable[int]) -> None:
     if not missing or worker_count(None) == 1:
         return
     jobs = [(kernel.py_func.__module__, kernel.py_func.__name__, n) for kernel, n in missing]
-    command = [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path))), json.dumps(jobs)]
+    command = [*serving(__name__), json.dumps(jobs)]
     # One is enough, however many workers start with an empty cache.
     lock = FileLock(f"{next(iter(EXPECTED)).stats.cache_path}/ahead.lock")
     nothing = subprocess.DEVNULL

@@ -22,7 +22,7 @@ def differences(
     Where one side is out of bounds or not finite, the other side alone is used, to second order if
     `central`. Where neither side can be used, the derivative is NaN.
     """
-    lower, upper, steps = (np.broadcast_to(array, point.shape) for array in (lower, upper, steps))
+    lower, upper, steps = (np.full(point.shape, array) for array in (lower, upper, steps))
 
     def change(i: int, step: float) -> Array | float | None:
         moved = point.copy()

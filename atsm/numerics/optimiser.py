@@ -16,7 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from atsm.numerics.arrays import Array
-from atsm.numerics.quasi_newton import bounded_step, update_curvature
+from atsm.numerics.quasi_newton import bounded_step, update_self_scaling
 
 Curvature = Callable[[Array], Array]
 # A maximum is accepted if a Newton step promises less than this, in log-likelihood points.
@@ -63,9 +63,13 @@ def _iterations(size: int) -> int:
     return 40 + 5 * size
 
 
+def _finite(hessian: Array) -> Array:
+    return np.where(np.isfinite(hessian), hessian, 0.0)
+
+
 def definite(hessian: Array) -> Array:
     """Minus the Hessian, with each eigenvalue replaced by its size."""
-    hessian = np.nan_to_num(hessian, nan=0.0, posinf=0.0, neginf=0.0)
+    hessian = _finite(hessian)
     scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-9) + 1e-6 * np.abs(hessian).max(axis=0))
     values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
     vectors = vectors * scale[:, None]
@@ -119,13 +123,13 @@ class _Climb:
                 self.joined = next((p for p in self.peaks if abs(self.value + gain - p) < _SAME_PEAK), None)
             if self.joined is not None or not gain > tolerance or not self.line_search(step, longest):
                 break
-            update_curvature(curvature, self.point - point, gradient - self.gradient)
+            update_self_scaling(curvature, self.point - point, gradient - self.gradient)
         return first
 
     def escape(self, hessian: Array, tolerance: float) -> bool:
         """Try long steps where the likelihood is flat or curves upwards: saddles, and far-off logarithms."""
         objective, start = self.objective, self.point
-        values, vectors = np.linalg.eigh(np.nan_to_num(hessian))
+        values, vectors = np.linalg.eigh(_finite(hessian))
         flat_axes = np.eye(len(start))[np.abs(np.diag(hessian)) < _FLAT]
         best, target = self.value + tolerance, None
         for direction in (*vectors.T[values > -_FLAT], *flat_axes):
@@ -145,7 +149,7 @@ class _Climb:
 
     def is_sharp(self, hessian: Array) -> bool:
         free = (self.objective.lower < self.point) & (self.point < self.objective.upper)
-        return bool((np.linalg.eigvalsh(np.nan_to_num(hessian[np.ix_(free, free)])) < -_FLAT).all())
+        return bool((np.linalg.eigvalsh(_finite(hessian[free][:, free])) < -_FLAT).all())
 
 
 def maximise(

@@ -9,6 +9,8 @@ from atsm.numerics.lanes import ANY_ORDER
 
 # No coordinate moves further than this in one trial step.
 _RADIUS = 1.0
+# One step shrinks the whole curvature to no less than this share, since it has seen but one direction.
+_LEAST_SHARE = 0.5
 
 
 @kernel(fastmath=ANY_ORDER)
@@ -77,7 +79,7 @@ def bounded_step(curvature: Any, gradient: Any, point: Any, lower: Any, upper: A
     return step, longest, gain, damping
 
 
-@kernel(expects="f2 f1 f1")
+@kernel
 def update_curvature(curvature: Any, move: Any, change: Any) -> None:
     """The BFGS update, with Powell's damping to keep the matrix positive definite."""
     size = len(move)
@@ -97,3 +99,23 @@ def update_curvature(curvature: Any, move: Any, change: Any) -> None:
     for i in range(size):
         for j in range(size):
             curvature[i, j] += change[i] * change[j] / seen - image[i] * image[j] / expected
+
+
+@kernel(expects="f2 f1 f1")
+def update_self_scaling(curvature: Any, move: Any, change: Any) -> None:
+    """`update_curvature`, after shrinking a matrix that proved too curved along `move` (Al-Baali 1998).
+
+    BFGS soon mends a curvature that is too small, but only slowly one that is too large, as the Hessian at a
+    far start is. Shrinking by the root of the shortfall took the fewest steps on real and simulated panels.
+    """
+    expected, seen = 0.0, 0.0
+    for i in range(len(move)):
+        seen += move[i] * change[i]
+        for j in range(len(move)):
+            expected += move[i] * curvature[i, j] * move[j]
+    if 0.0 < seen < expected:
+        share = max(_LEAST_SHARE, math.sqrt(seen / expected))
+        for i in range(len(move)):
+            for j in range(len(move)):
+                curvature[i, j] *= share
+    update_curvature(curvature, move, change)

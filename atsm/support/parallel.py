@@ -35,10 +35,13 @@ ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _IN_WORKERS = ONE_THREAD | {SWITCH: "0"}
-_START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from atsm.support._worker import serve; serve()"
-)
 _CONNECT_SECONDS = 10
+
+
+def serving(module: str) -> list[str]:
+    """The command of a process that imports what this one would, and runs that module's `serve()`."""
+    code = f"import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {module} import serve; serve()"
+    return [sys.executable, "-P", "-c", code, json.dumps([str(entry) for entry in sys.path])]
 
 
 class WorkerDied(RuntimeError):
@@ -68,7 +71,7 @@ def _block_interrupts() -> None:
 
 
 def _interpreter() -> _Process:
-    command = [sys.executable, "-P", "-c", _START, json.dumps([str(entry) for entry in sys.path])]
+    command = serving("atsm.support._worker")
     return subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | _IN_WORKERS
     )

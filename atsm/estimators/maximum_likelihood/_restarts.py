@@ -100,10 +100,9 @@ def hop(optima: Optima, draw: Draw, rng: np.random.Generator, patience: int) -> 
         if failures % 4 == 3:
             optima.climb(draw(_FAR, None))
         else:
-            move = root @ rng.standard_normal(len(root)) * rng.choice(_HOPS)
-            if failures % 4 == 2:
-                move = _SHAKE * rng.standard_normal(len(root))
-            elif failures % 4 == 1 and len(ranked) > 1:
+            noise = rng.standard_normal(len(root))
+            move = _SHAKE * noise if failures % 4 == 2 else root @ noise * rng.choice(_HOPS)
+            if failures % 4 == 1 and len(ranked) > 1:
                 other = ranked[rng.integers(1, min(len(ranked), _RIDGE_OPTIMA))]
                 move = 0.2 * move + rng.uniform(*_ALONG_RIDGE) * (best.point - other.point)
             optima.climb_from(best.point + np.clip(move, -_LONGEST_HOP, _LONGEST_HOP))

@@ -66,6 +66,10 @@ class Independent(BuiltIn):
         self.n = n
         self.parameters = [parameter for i in range(1, n + 1) for parameter in self._factor_parameters(i)]
 
+    @property
+    def n_factors(self) -> int:
+        return self.n
+
     def _factor_parameters(self, i: int) -> list[Parameter]:
         raise NotImplementedError
 
