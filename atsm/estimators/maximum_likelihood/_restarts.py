@@ -19,8 +19,9 @@ Draw = Callable[[float, Params | None], Params]
 # These trade time against missed optima. After a change, count the misses with `studies/optima.py`.
 
 # The search ends once this many starts, and this share of all, agree on the best optimum. By then an
-# optimum with as wide a basin would have been met too.
-_AGREEING, _AGREEING_SHARE = 3, 0.3
+# optimum with as wide a basin would have been met too. The third number of starts is enough at any share:
+# such an optimum would have been missed once in 64 times.
+_AGREEING, _AGREEING_SHARE, _ENOUGH_AGREEING = 3, 0.3, 6
 # Restarts hop these numbers of standard errors: to the next peak on a ridge, and beyond the basin.
 _HOPS = (2.0, 5.0, 12.0)
 # A flat direction counts as curved by this much, and no coordinate moves further than the second, so that a
@@ -91,7 +92,8 @@ def hop(optima: Optima, draw: Draw, rng: np.random.Generator, patience: int) -> 
     first, failures, root = optima.ranked()[:1], 0, None
     while (ranked := optima.ranked()) and failures < patience:
         best, objective = ranked[0], optima.objective
-        if best.starts >= max(_AGREEING, _AGREEING_SHARE * optima.tried) or not len(best.point):
+        needed = min(max(_AGREEING, _AGREEING_SHARE * optima.tried), _ENOUGH_AGREEING)
+        if best.starts >= needed or not len(best.point):
             break
         if root is None:
             hessian = objective.hessian(best.point, objective.value_and_gradient(best.point)[1])
