@@ -7,13 +7,17 @@ most 1.01 where yields are simulated random walks; within 0.002, one weight wins
 each member. Intervals: the lowest mean CRPS, provided that 90% intervals cover at least 85% in both
 samples. No variant does so in the first two years of the longer one, 1980 and 1981.
 
+Members: the lowest mean ratio over the two samples, with those weights.
+
 The last lines played no part in the choice: they score the starting recipe on the evaluation data.
 """
 
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import make_interp_spline
 
 from atsm.forecast import blend, score
 from atsm.forecast.blending import known_sums
@@ -35,6 +39,8 @@ POOLS = {"nothing": CELL, "maturities": ["horizon"], "horizons": ["maturity"], "
 # The dates that a change spans (None for the horizon), and the half-life of its weight in months.
 VOLATILITIES = [(None, None), (None, 60), (1, None), (1, 60), (1, 24)]
 SIMULATIONS, PRIOR_MONTHS = 20, 24
+# The forward rates' mean error is that of the last ten years, once one year of errors is known.
+FORWARDS, ERROR_MONTHS, FEWEST_ERRORS = "forwards", 120, 12
 
 
 def followed(cells: pd.DataFrame, move: Array, pool: list[str], half: float) -> Array:
@@ -53,6 +59,26 @@ def ratio(design: Design, tables: list[pd.DataFrame], pool: list[str], half: flo
 
 def positions(frame: pd.DataFrame, cells: pd.DataFrame, date: str) -> tuple[Indices, Indices]:
     return frame.index.get_indexer(cells[date]), frame.columns.get_indexer(cells["maturity"])
+
+
+def forward_rates(design: Design, cells: pd.DataFrame) -> pd.DataFrame:
+    """`cells` as forecast by the forward rate less its mean error. Forwards are flat between maturities."""
+    frame, years, forecast = design.panel.to_frame(), design.panel.maturities, np.zeros(len(cells))
+    integral = make_interp_spline([0, *years], np.pad(frame * years, ((0, 0), (1, 0))), k=1, axis=1)
+    for horizon in cells["horizon"].unique():
+        forwards = frame * 0 + (integral(years + horizon / 12) - integral([horizon / 12])) / years
+        errors = (forwards.shift(horizon) - frame).rolling(ERROR_MONTHS, min_periods=FEWEST_ERRORS).mean()
+        made = (forwards - errors).to_numpy()[positions(frame, cells, "origin")]
+        forecast = np.where(cells["horizon"] == horizon, made, forecast)
+    return cells.assign(model=FORWARDS, forecast=forecast, carried=forecast)
+
+
+def members_ratio(design: Design, members: list[str], results: Path) -> float:
+    cells = forecasts_of(design, RECOMMENDED[0], results)
+    made = [
+        forward_rates(design, cells) if m == FORWARDS else forecasts_of(design, m, results) for m in members
+    ]
+    return scores_of(design, blend(pd.concat(made)))["ratio"].mean()
 
 
 def useless(design: Design, tables: list[pd.DataFrame], seed: int) -> list[pd.DataFrame]:
@@ -96,6 +122,9 @@ def main() -> None:
         real = [ratio(design, tables, pool, half, each) for design, tables in cases]
         harm = np.mean([ratio(designs[0], tables, pool, half, each) for tables in simulated])
         print(name, half, each, np.round(real, 3), f"{np.mean(real):.4f} {harm:.4f}", flush=True)
+    print("Members: the ratio in each sample")
+    for members in [*MEMBERS, *([FORWARDS, *others] for others in ([], RECOMMENDED, RECOMMENDED + USUAL))]:
+        print(", ".join(members), *(f"{members_ratio(design, members, results):.3f}" for design in designs))
     print("Span, half-life, rescaled by own errors: CRPS and coverage (in the first two years)")
     blends = [(design, blend(forecasts_of(design, RECOMMENDED[0], results))) for design in designs]
     for (span, life), own in product(VOLATILITIES, (False, True)):
