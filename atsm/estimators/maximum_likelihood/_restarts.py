@@ -19,8 +19,8 @@ Draw = Callable[[float, Params | None], Params]
 # These trade time against missed optima. After a change, count the misses with `studies/optima.py`.
 
 # The search ends once this many starts, and this share of all, agree on the best optimum. By then an
-# optimum with as wide a basin would have been met too. The third number of starts is enough at any share:
-# such an optimum would have been missed once in 64 times.
+# optimum with as wide a basin would have been met too. Where a basin with that share splits into small peaks,
+# the third number of starts is enough: as wide a peak would have been missed once in 64 times.
 _AGREEING, _AGREEING_SHARE, _ENOUGH_AGREEING = 3, 0.3, 6
 # Restarts hop these numbers of standard errors: to the next peak on a ridge, and beyond the basin.
 _HOPS = (2.0, 5.0, 12.0)
@@ -37,6 +37,12 @@ _RIDGE_OPTIMA, _ALONG_RIDGE = 5, (-0.5, 1.5)
 _BASIN, _MOST = 2.0, 0.5
 # The optima of a floored filter that become starts.
 _LENT_BY_FLOORED = 3
+
+
+def _in_best_basin(optima: Optima) -> int:
+    """How many starts have ended near the best optimum."""
+    ranked = optima.ranked()
+    return sum(optimum.starts for optimum in ranked if abs(optimum.loglik - ranked[0].loglik) < _BASIN)
 
 
 def seek_domain(optima: Optima, draw: Draw) -> None:
@@ -67,8 +73,7 @@ def roam(optima: Optima, draw: Draw, patience: int) -> None:
     failures = 0
     while (ranked := optima.ranked()) and failures < patience:
         best = ranked[0]
-        near = sum(optimum.starts for optimum in ranked if abs(optimum.loglik - best.loglik) < _BASIN)
-        if best.respects_domain and near >= _MOST * optima.tried:
+        if best.respects_domain and _in_best_basin(optima) >= _MOST * optima.tried:
             break
         optima.climb(draw(_FAR, None if failures % 3 == 2 else best.params))
         failures = 0 if abs(optima.ranked()[0].loglik - best.loglik) > _BASIN else failures + 1
@@ -92,8 +97,8 @@ def hop(optima: Optima, draw: Draw, rng: np.random.Generator, patience: int) -> 
     first, failures, root = optima.ranked()[:1], 0, None
     while (ranked := optima.ranked()) and failures < patience:
         best, objective = ranked[0], optima.objective
-        needed = min(max(_AGREEING, _AGREEING_SHARE * optima.tried), _ENOUGH_AGREEING)
-        if best.starts >= needed or not len(best.point):
+        agreeing = _in_best_basin(optima) if best.starts >= _ENOUGH_AGREEING else best.starts
+        if agreeing >= max(_AGREEING, _AGREEING_SHARE * optima.tried) or not len(best.point):
             break
         if root is None:
             hessian = objective.hessian(best.point, objective.value_and_gradient(best.point)[1])
