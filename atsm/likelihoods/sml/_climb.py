@@ -1,39 +1,44 @@
 """Maximising a simulated likelihood, and measuring its curvature.
 
-There are three ways up. `follow` leans on the Kalman likelihood, where that is close. `ascend` uses the
-cheap gradient of `_score.py`. `climb` uses differences, which cost most and need neither.
+`follow` leans on the Kalman likelihood, where that is close. `climb` uses differences, which cost more
+than the gradient of `_ascent.py` but agree with the values.
 
 Under common random numbers the surface is continuous, but near zero it ripples by a small part of
-its Monte Carlo error, and tiny differences would measure the ripples. Those of `climb` span about
-a third of a standard error, along the axes of the curvature as it is known so far. Each also gives
-the true curvature along its axis, at no cost.
+its Monte Carlo error, and tiny differences would measure the ripples. Those here span a share of a
+standard error, along the axes of the curvature as it is known so far. Each also gives the true
+curvature along its axis, at no cost.
 """
 
 from __future__ import annotations
 
 import math
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
 from atsm.likelihoods.base import Objective
-from atsm.numerics.arrays import Array, Mask
+from atsm.numerics.arrays import Array
 from atsm.numerics.differences import differences
 from atsm.numerics.optimiser import Result, maximise
 from atsm.numerics.quasi_newton import bounded_step, update_curvature
 
-# A difference's length in standard errors, and its limit in coordinates, beyond which valleys bend.
-_SPAN, _LONGEST = 0.3, 0.25
+# A difference's length in standard errors. A climb's are shorter than a Hessian's: long ones leave the crest
+# of a ridge that bends, and hide its slope.
+_CLIMB_SPAN, _HESSIAN_SPAN = 0.1, 0.3
+# A standard error counts as at most this long in coordinates.
+_LONGEST = 0.8
 # The climb ends when a step gains less than this many points of log-likelihood.
 ENOUGH = 1e-3
 # A climb that can get no higher is at a maximum if it is promised less than this, or than this many times
 # the gain that is enough.
 _RIPPLE, _PROMISED = 0.05, 10
-# A line search takes this many values, or fewer if its promise could be the gradient's noise.
-_TRIES, _FEW_TRIES = 10, 2
+# A line search takes up to this many values.
+_TRIES = 10
 # A logarithm has sunk if it is this far below its usual size: to a three-thousandth.
 _SUNKEN = 8
+# It is tried at these depths below its usual size.
+_DEPTHS = (0, 2, 5)
 # `follow` tries this many planes, each from differences this narrow, and climbs each with this many Hessians.
 _PLANES, _NARROW, _PLANE_ROUNDS = 3, 1e-6, 4
 
@@ -52,22 +57,22 @@ def _value(objective: Objective, point: Array) -> float:
     return objective.value(point) if inside else math.nan
 
 
-def _axes(objective: Objective, point: Array, curvature: Array) -> Array:
+def _axes(objective: Objective, point: Array, curvature: Array, span: float) -> Array:
     """Eigenvectors of the curvature. A coordinate that they would carry past a bound gets its own axis."""
     room, alone = np.minimum(point - objective.lower, objective.upper - point), np.zeros(len(point), bool)
     while True:
         sizes, axes, together = np.diag(curvature).copy(), np.eye(len(point)), np.ix_(~alone, ~alone)
         sizes[~alone], axes[together] = np.linalg.eigh(curvature[together])
-        axes = axes.T * (_SPAN / np.sqrt(np.maximum(sizes, (_SPAN / _LONGEST) ** 2)))[:, None]
+        axes = axes.T * (span / np.sqrt(np.maximum(sizes, _LONGEST**-2)))[:, None]
         cramped = ~alone & (2 * np.abs(axes).max(axis=0) > room)
         if not cramped.any():
             return axes
         alone |= cramped
 
 
-def _probe(objective: Objective, point: Array, value: float, curvature: Array) -> _Probe:
+def _probe(objective: Objective, point: Array, value: float, curvature: Array, span: float) -> _Probe:
     """Where one side has no value, the axis is turned to the other; where neither has, it counts as flat."""
-    axes, found = _axes(objective, point, curvature), []
+    axes, found = _axes(objective, point, curvature, span), []
     for axis in axes:
         ahead, behind = (_value(objective, point + sign * axis) - value for sign in (1, -1))
         if math.isfinite(ahead + behind):
@@ -89,11 +94,11 @@ def _rescale(curvature: Array, probe: _Probe) -> None:
 
 
 def _search(
-    objective: Objective, point: Array, value: float, step: Array, longest: float, gain: float, tries: int
+    objective: Objective, point: Array, value: float, step: Array, longest: float, gain: float
 ) -> Result:
     """The best of a few points along `step`, whose slope there is twice `gain`."""
     best, length = Result(point, value, False), min(1.0, longest)
-    for _ in range(tries):
+    for _ in range(_TRIES):
         moved = np.clip(point + length * step, objective.lower, objective.upper)
         reached = objective.value(moved)
         shortfall = value + 2 * gain * length - reached
@@ -116,7 +121,7 @@ def climb(objective: Objective, point: Array, curvature: Array, enough: float = 
     if not math.isfinite(value):
         return Result(point, -math.inf, False)
     for _ in range(30 + 5 * len(point)):
-        probe = _probe(objective, point, value, curvature)
+        probe = _probe(objective, point, value, curvature, _CLIMB_SPAN)
         gradient = np.linalg.solve(probe.axes, np.nan_to_num(probe.first, posinf=0.0, neginf=0.0))
         if last is not None:
             update_curvature(curvature, point - last[0], last[1] - gradient)
@@ -126,7 +131,7 @@ def climb(objective: Objective, point: Array, curvature: Array, enough: float = 
         )
         if not gain > 0:
             return Result(point, value, True)
-        found = _search(objective, point, value, step, longest, gain, _TRIES)
+        found = _search(objective, point, value, step, longest, gain)
         gained = found.value - value
         if gain < small and gained < enough:
             return Result(found.point, found.value, True)
@@ -175,47 +180,20 @@ def follow(objective: Objective, quasi: Objective, point: Array) -> Result:
     return Result(point, value, False)
 
 
-def ascend(objective: Objective, point: Array, curvature: Array, enough: float, noise: float) -> Result:
-    """Quasi-Newton steps on a gradient with noise of its own, until they gain less than `enough`.
-
-    It has `converged` if what is still promised is below `noise`. `curvature` is as in `climb`.
-    """
-    (value, gradient), damping = objective.value_and_gradient(point), 0.0
-    if not math.isfinite(value):
-        return Result(point, -math.inf, False)
-    for _ in range(40 + 10 * len(point)):
-        if not np.isfinite(gradient).all():
-            break
-        step, longest, gain, damping = bounded_step(
-            curvature, gradient, point, objective.lower, objective.upper, damping
-        )
-        if gain < enough:
-            return Result(point, value, True)
-        found = _search(objective, point, value, step, longest, gain, _TRIES if gain > noise else _FEW_TRIES)
-        if found.value - value < enough:
-            return Result(found.point, found.value, gain < noise)
-        ahead = objective.value_and_gradient(found.point)[1]
-        update_curvature(curvature, found.point - point, gradient - ahead)
-        point, value, gradient = found.point, found.value, ahead
-    return Result(point, value, False)
-
-
-def sunken(objective: Objective, point: Array) -> tuple[Mask, Array]:
-    """Which coordinates are logarithms far below their usual size, and the usual point."""
-    coordinates = objective.coordinates
-    usual = coordinates.point(coordinates.params(point) | objective.likelihood.model.example())
-    return point < usual - _SUNKEN, usual
-
-
 def lifted(objective: Objective, point: Array) -> Array:
-    """The start with logarithms that have sunk far below their usual size raised, if that is better.
+    """The point with logarithms that have sunk far below their usual size raised, if that is better.
 
     A quasi-likelihood is content with an inflow of zero; the exact one is not, but its slope back is faint.
+    They are raised alone, in pairs whose ratio may matter, and all together.
     """
-    sunk, usual = sunken(objective, point)
-    choices = [sunk, *np.eye(len(point), dtype=bool)[sunk]] if sunk.any() else []
-    trials = [np.where(choice, usual - depth, point) for choice in choices for depth in (2, 5)]
-    return max([point, *trials], key=lambda z: np.nan_to_num(objective.value(z), nan=-math.inf))
+    coordinates = objective.coordinates
+    usual = coordinates.point(coordinates.params(point) | objective.likelihood.model.example())
+    sunk, trials = np.flatnonzero(point < usual - _SUNKEN).tolist(), [point]
+    moves = [(k, d) for n in (1, 2) for k in combinations(sunk, n) for d in product(_DEPTHS, repeat=n)]
+    for chosen, depths in moves + [(tuple(sunk), (depth,)) for depth in _DEPTHS if len(sunk) > 2]:
+        trials.append(trial := point.copy())
+        trial[list(chosen)] = usual[list(chosen)] - depths
+    return max(trials, key=lambda z: np.nan_to_num(objective.value(z), nan=-math.inf))
 
 
 def relabelled(objective: Objective, point: Array, curvature: Array | None = None) -> Array:
@@ -246,8 +224,8 @@ def relabelled(objective: Objective, point: Array, curvature: Array | None = Non
 def wide_hessian(objective: Objective, point: Array, curvature: Array) -> Array:
     """The Hessian, from p (p + 3) evaluations. `curvature` is a guess at its negative."""
     value = objective.value(point)
-    _rescale(curvature, _probe(objective, point, value, curvature))
-    axes, first, second, two_sided = _probe(objective, point, value, curvature)
+    _rescale(curvature, _probe(objective, point, value, curvature, _HESSIAN_SPAN))
+    axes, first, second, two_sided = _probe(objective, point, value, curvature, _HESSIAN_SPAN)
     inner = np.diag(second)
     for i, j in combinations(range(len(point)), 2):
         ahead = _value(objective, point + axes[i] + axes[j]) - value

@@ -93,7 +93,7 @@ def _derivatives(sampler: Sampler, run: Run) -> tuple[LawGradient, Array, Array]
     return bar, -np.einsum("tij,ti->tj", whiten[data.pattern], found.left + stepped - shifted), totals
 
 
-def _neighbour(objective: Objective, point: Array, move: Array, centre: System) -> System:
+def neighbour(objective: Objective, point: Array, move: Array, centre: System) -> System:
     """The system after this move, or `centre` if it is out of bounds or the model has no meaning there."""
     moved = point + move
     if ((objective.lower <= moved) & (moved <= objective.upper)).all():
@@ -105,7 +105,7 @@ def _neighbour(objective: Objective, point: Array, move: Array, centre: System) 
 def _score(objective: Objective, point: Array, sampler: Sampler, run: Run) -> Array:
     """The chain rule, from `_derivatives` to the coordinates."""
     (bar, y_bar, design_bar), moves = _derivatives(sampler, run), _STEP * np.eye(len(point))
-    systems = [_neighbour(objective, point, move, sampler.system) for move in (*moves, *-moves)]
+    systems = [neighbour(objective, point, move, sampler.system) for move in (*moves, *-moves)]
     mean, cov, decay, scale, jacobians = coefficients(
         np.array([s.mean for s in systems]), np.array([s.cov for s in systems]), sampler.order, sampler.m
     )
@@ -129,6 +129,7 @@ class Scored(Objective):
         self._kalman, self._normals = kalman, normals
         # A line search ends on one of its last two points, whose draws the gradient then needs.
         self._recent: dict[bytes, tuple[Sampler, Run]] = {}
+        self._gradient = b"", np.empty(0)
 
     def run(self, point: Array) -> tuple[Sampler, Run]:
         if (key := point.tobytes()) not in self._recent:
@@ -146,4 +147,6 @@ class Scored(Objective):
     def value_and_gradient(self, point: Array) -> tuple[float, Array]:
         if not math.isfinite(value := self.value(point)):
             return math.nan, np.full(len(point), np.nan)
-        return value, _score(self, point, *self.run(point))
+        if self._gradient[0] != point.tobytes():
+            self._gradient = point.tobytes(), _score(self, point, *self.run(point))
+        return value, self._gradient[1]

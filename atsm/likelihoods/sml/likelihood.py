@@ -14,16 +14,8 @@ from atsm.data.panel import YieldPanel
 from atsm.likelihoods.base import SAME, Factors, Likelihood, Objective, Options, Pilot
 from atsm.likelihoods.domain import outside_share
 from atsm.likelihoods.kalman.likelihood import Kalman, KalmanOptions
-from atsm.likelihoods.sml._climb import (
-    ENOUGH,
-    ascend,
-    climb,
-    follow,
-    lifted,
-    relabelled,
-    sunken,
-    wide_hessian,
-)
+from atsm.likelihoods.sml._ascent import ascend, information, promised_gain
+from atsm.likelihoods.sml._climb import ENOUGH, climb, follow, lifted, relabelled, wide_hessian
 from atsm.likelihoods.sml._factors import effective_sizes, estimate_factors, smoothing_weights
 from atsm.likelihoods.sml._sampling import POOL, Run, Sampler
 from atsm.likelihoods.sml._score import Scored
@@ -38,9 +30,9 @@ from atsm.support.files import Record
 # The Monte Carlo error is the spread of the log-likelihood over this many sets of random numbers.
 # A rough idea of it, which says how far to climb, takes fewer.
 _REPLICATES, _FEW_REPLICATES = 24, 8
-# Draws and sets that are tried first. Their spread, if below `_SCALABLE`, shrinks as the root of the draws.
+# Draws and sets that are tried first, and the spread below which it shrinks as the root of the draws.
 # A larger one comes from rare weights, which few draws miss.
-_SMALLER_RUNS, _SCALABLE = ((32, 48), (128, 24)), 0.25
+_SMALLER_RUNS = ((32, 48, 0.25), (128, 24, 0.5))
 # A rough idea is enough of an error below this, a quarter of what tells two optima apart.
 _TINY = SAME / 4
 # A last gain is negligible below this share of the Monte Carlo error.
@@ -53,12 +45,14 @@ _FEW_DRAWS, _WITHIN_REACH = 64, 20
 _CLOSE = 10
 # The gradient from few draws is followed to this gain, since it learns a ridge's curvature late. Its noise
 # alone can promise the second.
-_FAINT, _ROUGH_NOISE = ENOUGH / 4, 0.25
+_FAINT, _ROUGH_NOISE = ENOUGH / 2, 0.25
 # Climbs to one optimum end within the Monte Carlo error of each other, which is often this large.
 # A larger error is no reason to stop sooner: small gains then still lead along ridges.
 _RESOLUTION = 0.1
-# From this many factors on, ridges are the rule, and differences always confirm the top.
+# From this many factors on, or with coupled ones, ridges are the rule, and differences confirm the top.
 _RIDGED = 3
+# Nor is the gradient trusted if, from the top with few draws, it needs more steps than this with all.
+_DIRECT = 2
 
 
 class SimulationOptions(Options):
@@ -171,16 +165,16 @@ class SimulatedML(Likelihood[SimulationOptions]):
 
     def _spread(self, sampler: Sampler, run: Run) -> float:
         """The log-likelihood's standard deviation, from fewer draws where that can be scaled to all."""
-        for draws, replicates in _SMALLER_RUNS if run.method == "particles" else ():
+        for draws, replicates, scalable in _SMALLER_RUNS if run.method == "particles" else ():
             if draws >= self._draws:
                 break
             values, scale = (
                 self._values(sampler, draws, range(_FEW_REPLICATES)),
                 math.sqrt(draws / self._draws),
             )
-            if _TINY / scale < np.std(values, ddof=1) < _SCALABLE:
+            if _TINY / scale < np.std(values, ddof=1) < scalable:
                 values += self._values(sampler, draws, range(_FEW_REPLICATES, replicates))
-            if (spread := float(np.std(values, ddof=1))) < _SCALABLE:
+            if (spread := float(np.std(values, ddof=1))) < scalable:
                 return spread * scale
         others = [self._run(sampler, self._random(k, self._draws)) for k in range(1, _REPLICATES)]
         return float(np.std([each.terms.sum() for each in (run, *others)], ddof=1))
@@ -231,7 +225,8 @@ class SimulatedML(Likelihood[SimulationOptions]):
         coordinates, whole_paths = objective.coordinates, self.options.method == "paths"
         quasi = Objective(self._kalman, coordinates)
         close = abs(rough.value(point) - quasi.value(point)) < _CLOSE
-        if close and (whole_paths or self._precision(rough, point).few_suffice):
+        precision = self._precision(rough, point) if close and not whole_paths else None
+        if close and (precision is None or precision.few_suffice):
             result = follow(self._pinned(coordinates, point) if whole_paths else rough, quasi, point)
             if result.converged:
                 return result
@@ -242,33 +237,37 @@ class SimulatedML(Likelihood[SimulationOptions]):
         point = relabelled(objective, result.point, curvature)
         if whole_paths:
             return climb(self._pinned(coordinates, point), point, curvature)
-        return self._finish(rough, point, curvature)
+        return self._finish(rough, point, curvature, precision or self._precision(rough, point))
 
     def _rough_top(self, rough: Scored, start: Array) -> tuple[Result, Array]:
-        """The top with few draws, and the curvature there.
+        """The top with few draws, and the curvature there. Differences go on if the gradient is too noisy."""
+        curvature = information(rough, start)
+        found = ascend(rough, start, curvature, _FAINT)
+        if (point := lifted(rough, found.point)) is not found.point:
+            curvature = information(rough, point)
+            found = ascend(rough, point, curvature, _FAINT)
+        if found.promised < _ROUGH_NOISE:
+            return Result(found.point, found.value, True), curvature
+        curvature = information(rough, found.point)
+        return climb(rough, found.point, curvature), curvature
 
-        The gradient's noise hides the faint slope back from a sunken logarithm. Wherever it is too noisy,
-        what it taught of the curvature is wrong, so differences start anew.
+    def _finish(self, rough: Scored, point: Array, curvature: Array, precision: _Precision) -> Result:
+        """On the gradient from all draws; then by differences, unless that gradient has proved precise.
+
+        What it promises at the top with few draws is the loss from their noise. Its own is that, scaled down.
         """
-        if not sunken(rough, start)[0].any():
-            curvature = self._quasi_curvature(rough.coordinates, start)
-            result = ascend(rough, start, curvature, _FAINT, _ROUGH_NOISE)
-            if result.converged:
-                return result, curvature
-            start = result.point
-        curvature = self._quasi_curvature(rough.coordinates, start)
-        return climb(rough, start, curvature), curvature
-
-    def _finish(self, rough: Scored, point: Array, curvature: Array) -> Result:
-        """On the gradient from all draws; then by differences, unless that finds less than the error."""
-        precision = self._precision(rough, point)
         fine = Scored(self._kalman, rough.coordinates, self._normals)
-        before = fine.value(point)
-        result = ascend(fine, point, curvature, precision.enough, precision.error)
-        if result.converged and result.value < before + precision.error and self.n_factors < _RIDGED:
-            return result
-        finest = rough if precision.few_suffice else self._pinned(rough.coordinates, result.point)
-        return climb(finest, result.point, curvature, precision.enough)
+        before, loss = fine.value(point), promised_gain(fine, point, curvature) * self._few / self._draws
+        found = ascend(fine, point, curvature, _FAINT)
+        direct = (
+            found.steps <= _DIRECT and found.promised < _FAINT and found.value > before - precision.enough
+        )
+        ridged = self.n_factors >= _RIDGED or not fine.run(found.point)[0].exact
+        if direct and loss < SAME and not ridged:
+            return Result(found.point, found.value, True)
+        point = found.point if found.value > before else point
+        finest = rough if precision.few_suffice else self._pinned(rough.coordinates, point)
+        return climb(finest, point, information(rough, point))
 
     def _precision(self, rough: Scored, point: Array) -> _Precision:
         spread = float(np.std(self._values(rough.run(point)[0], self._few, range(_FEW_REPLICATES)), ddof=1))
