@@ -6,22 +6,29 @@ import typer
 
 
 def models(
-    name: Annotated[str | None, typer.Argument(help="Show this model's parameters instead.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Explain this model and its parameters instead.")
+    ] = None,
 ) -> None:
-    """List the built-in models."""
-    from atsm.models.registry import get_model, listed_models
+    """List the built-in models, or explain one.
 
-    if name is not None:
-        model = get_model(name)
-        print(f"{model.name}: {model.description}")
-        for parameter in model.parameters:
-            print(
-                f"  {parameter.name}"
-                + ("" if parameter.fixed is None else f" (fixed at {parameter.fixed:g})")
-            )
+    Example: atsm models afns
+    """
+    from atsm.models.registry import get_model, listed_models
+    from atsm.support.tables import Amount, Table, shown
+
+    if name is None:
+        rows = [
+            [model.name, model.n_factors, sum(p.fixed is None for p in model.parameters), model.title]
+            for model in listed_models()
+        ]
+        print(Table("Built-in models", {"model": "", "factors": "d", "free": "d", "is": ""}, rows).text())
+        print("Any Gaussian model has a lower bound as shadow-NAME. shadow-afns2-correlated is Krippner's.")
+        print("`atsm models NAME` explains a model's parameters.")
         return
-    print(f"{'model':<24}{'factors':>7}{'free':>6}  description")
-    for model in listed_models():
-        free = sum(parameter.fixed is None for parameter in model.parameters)
-        print(f"{model.name:<24}{model.n_factors:>7}{free:>6}  {model.description}")
-    print("Any Gaussian model has a lower bound as shadow-NAME. shadow-afns2-correlated is Krippner's.")
+    model = get_model(name)
+    cells = [[p.name, shown(Amount.of(p.fixed, p.unit), "g"), p.unit, p.meaning] for p in model.parameters]
+    title = model.name if model.title == model.name else f"{model.title} ({model.name})"
+    columns = {"parameter": "", "fixed at": "", "shown in": "", "meaning": ""}
+    print(title, Table(model.description, columns, cells).without_blank(*columns).text(), sep="\n")
+    print("Values are given and stored as decimals, so --fix takes 0.0005 for 5 bp.")

@@ -30,6 +30,14 @@ from atsm.numerics.arrays import Array
 from atsm.support.files import Record, plain
 from atsm.support.kept import kept
 
+_METHODS = {
+    "inversion": "by inversion",
+    "inversion-qml": "by inversion with normal shocks",
+    "sml": "by simulated likelihood",
+    "continuous": "in continuous time",
+    "continuous-ito": "in continuous time with Ito sums",
+}
+
 
 class Note(NamedTuple):
     """Something to be wary of. With a `category`, `atsm.fit` also raises it as a warning."""
@@ -111,6 +119,17 @@ class Estimate:
             *["surveys"] * bool(self.surveys),
         ]
         return f"{self.model.name} ({', '.join(parts)})"
+
+    @property
+    def title(self) -> str:
+        """`name` in plain words. The estimator and the errors are left out where they are the usual ones."""
+        parts = (
+            self.model.title,
+            "with surveys" * bool(self.surveys),
+            _METHODS.get(self.estimator, ""),
+            f"{self.errors} errors" * (self.errors != "common"),
+        )
+        return ", ".join(filter(None, parts))
 
     @property
     def params(self) -> pd.Series:

@@ -10,9 +10,25 @@ from atsm.estimators.sense import plausible_rates, usual_step
 from atsm.likelihoods.base import Likelihood
 from atsm.likelihoods.system import System
 from atsm.numerics.arrays import Array, Mask
+from atsm.support.tables import Unit
 
 # A half-life of this many times the sample's length, or the longest maturity, is a unit root to the data.
 _ENDLESS = 10.0
+_MEANINGS: dict[str, tuple[str, Unit]] = {
+    "half_life": ("years for a shock to halve", ""),
+    "kappa_q": ("risk-neutral mean reversion", ""),
+    "theta_q": ("risk-neutral long-run mean", ""),
+    "feller": ("above 1: never reaches zero", ""),
+    "mean_short_rate": ("short rate's long-run mean", "%"),
+    "mean_shadow_rate": ("shadow rate's long-run mean", "%"),
+    "long_yield": ("yield at infinite maturity", "%"),
+}
+
+
+def meaning_of(name: str, factors_are_rates: bool) -> tuple[str, Unit]:
+    """A few words on a name in `derived`, and the unit to show it in."""
+    words, unit = _MEANINGS[stem := name.rstrip("_0123456789")]
+    return words, "%" if stem == "theta_q" and factors_are_rates else unit
 
 
 def _speeds(kappa: Array) -> Array:

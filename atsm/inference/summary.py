@@ -1,26 +1,24 @@
-"""`Fit.summary()`: estimates, tests and warnings as tables."""
+"""What goes into `Fit.summary()`: estimates, tests and warnings."""
 
 from __future__ import annotations
 
-import csv
-import html
-import io
 import math
-import textwrap
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from atsm.data.series import usually_quoted
 from atsm.estimators.estimate import Estimate
+from atsm.inference._derived import meaning_of
+from atsm.inference._document import COMPARABLE, MEANING, Summary
 from atsm.inference.delta import Lags, standard_errors
 from atsm.inference.diagnostics import diagnose, statuses
 from atsm.inference.intervals import normal_intervals
 from atsm.inference.statistics import chi_square
 from atsm.inference.uncertainty import SERIAL, std_errors_of, warnings_of
-from atsm.support.files import PathLike, Record, write_text
-from atsm.support.tables import Table, csv_cell, latex, markdown, one_line, shown
+from atsm.support.files import Record
+from atsm.support.tables import Amount, Table, Unit
 
 _TESTS = {
     "lm_test": "pricing restrictions (LM, lesser of two)",
@@ -33,85 +31,9 @@ _TESTS = {
 DEPTH = (
     "The shadow rate's depth depends on the bound, the model and the maturities, which its band leaves out."
 )
+_DECIMALS = "In Python, in files and for --fix, rates are decimals: 0.0005 is 5 bp."
 _OPTIMA_SHOWN, _MOST_LISTED = 6, 40
 _QUASI = {False: "quasi-likelihood", True: "quasi-likelihood, of linearised yields"}
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Summary:
-    """Print it, show it in a notebook, or export it. An export returns its text, and writes it to `path`."""
-
-    title: str
-    facts: dict[str, str | float]
-    estimates: pd.DataFrame
-    warnings: list[str]
-    tables: dict[str, Table]
-
-    def pairs(self) -> list[tuple[str, str]]:
-        return [(name, shown(x, ".3f" if isinstance(x, float) else "")) for name, x in self.facts.items()]
-
-    def _facts(self) -> list[str]:
-        return [": ".join(pair) for pair in self.pairs()]
-
-    def __repr__(self) -> str:
-        def wrapped(text: str, first: str, rest: str) -> str:
-            return textwrap.fill(one_line(text), 100, initial_indent=first, subsequent_indent=rest)
-
-        parts = ["\n".join([one_line(self.title), *(f"  {one_line(fact)}" for fact in self._facts())])]
-        for table in self.tables.values():
-            parts.append(table.text() + (f"\n{wrapped(table.note, '  ', '  ')}" if table.note else ""))
-        if self.warnings:
-            parts.append("\n".join(["Warnings", *(wrapped(text, "  - ", "    ") for text in self.warnings)]))
-        return "\n\n".join(parts)
-
-    def _repr_html_(self) -> str:
-        facts = "<br>".join(map(html.escape, self._facts()))
-        warnings = "".join(f"<li>{html.escape(text)}</li>" for text in self.warnings)
-        parts = [f"<h3>{html.escape(self.title)}</h3><p>{facts}</p>"]
-        parts += [f"<h4>Warnings</h4><ul>{warnings}</ul>"] if warnings else []
-        return f"<div>{''.join([*parts, *(table.html() for table in self.tables.values())])}</div>"
-
-    def to_markdown(self, path: PathLike | None = None) -> str:
-        def bullets(texts: list[str]) -> str:
-            return "\n".join(f"- {markdown(text)}" for text in texts)
-
-        parts = [f"## {markdown(self.title)}", bullets(self._facts())]
-        parts += [table.markdown() for table in self.tables.values()]
-        parts += ["### Warnings", bullets(self.warnings)] if self.warnings else []
-        return _written("\n\n".join(parts) + "\n", path)
-
-    def to_latex(self, path: PathLike | None = None) -> str:
-        r"""A fragment to \input, which needs no package."""
-
-        def bullets(texts: list[str]) -> str:
-            return "\n".join([r"\begin{itemize}", *(rf"\item {latex(x)}" for x in texts), r"\end{itemize}"])
-
-        parts = [rf"\subsection*{{{latex(self.title)}}}", bullets(self._facts())]
-        parts += [table.latex() for table in self.tables.values()]
-        parts += [r"\paragraph{Warnings}", bullets(self.warnings)] if self.warnings else []
-        return _written("\n\n".join(parts) + "\n", path)
-
-    def to_csv(self, path: PathLike | None = None) -> str:
-        """A line for each value, in full precision: `table`, `row`, `column`, `value`."""
-        lines: list[tuple[object, ...]] = [
-            ("table", "row", "column", "value"),
-            ("fit", "name", "", self.title),
-        ]
-        lines += [("fit", name, "", value) for name, value in self.facts.items()]
-        for key, table in self.tables.items():
-            for row in table.rows:
-                cells = list(zip(table.columns, row, strict=True))[1:]
-                lines += [(key, row[0], column, x) for column, x in cells if csv_cell(x) != ""]
-        lines += [("warnings", i + 1, "", text) for i, text in enumerate(self.warnings)]
-        buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows(map(csv_cell, line) for line in lines)
-        return _written(buffer.getvalue(), path)
-
-
-def _written(text: str, path: PathLike | None) -> str:
-    if path is not None:
-        write_text(path, text)
-    return text
 
 
 def summarise(
@@ -122,19 +44,26 @@ def summarise(
     lags: Lags = None,
     diagnostics: Record | None = None,
 ) -> Summary:
-    """The summary with standard errors by `method`. `diagnostics` is the fit's `diagnose`, if at hand."""
+    """Estimates, tests and warnings, to print or export. `Fit.summary()` calls this.
+
+    Args:
+        fit: The fit.
+        method: Of the standard errors, as for `standard_errors`.
+        level: The coverage of the intervals.
+        lags: Newey-West lags for the standard errors: a number, or "auto".
+        diagnostics: The fit's `diagnose`, if it is at hand.
+
+    Returns:
+        The `Summary`.
+
+    Example:
+        >>> print(atsm.inference.summarise(fit, level=0.9))
+    """
     checks = diagnose(fit) if diagnostics is None else diagnostics
+    parameters = fit.likelihood.parameters if fit.evidence else fit.model.parameters
     if (method, level, lags) == ("sandwich", 0.95, None):
         # This needs only what a saved fit and its diagnostics hold.
-        estimates, status = (
-            normal_intervals(
-                fit.params,
-                fit.likelihood.parameters if fit.evidence else fit.model.parameters,
-                std_errors_of(fit),
-                level,
-            ),
-            statuses(fit),
-        )
+        estimates, status = normal_intervals(fit.params, parameters, std_errors_of(fit), level), statuses(fit)
         for name, ends in checks.get("ratio_intervals", {}).items():
             estimates.loc[name, ["lower", "upper"]] = _ends(*ends)
         warnings, quantities = list(warnings_of(fit)), checks["derived"]
@@ -146,11 +75,11 @@ def summarise(
             errors.derived(level=level).to_dict("index"),
         )
         lags = lags and errors.lags
-    columns, note = {"estimate": ".5g", "std error": ".3g", "lower": ".4g", "upper": ".4g"}, ""
+    columns, note = {"estimate": ".4g", "std error": ".3g", "lower": ".3g", "upper": ".3g"}, _DECIMALS
     derived = [_derived_row(name, quantities[name]) for name in sorted(quantities)]
     if not lags and (robust := checks.get("newey_west")):
-        columns["Newey-West error"] = ".3g"
-        note = f"Newey-West errors allow for serial correlation over {robust['lags']} lags."
+        columns["Newey-West"] = ".3g"
+        note += f" Newey-West errors allow for serial correlation over {robust['lags']} lags."
         estimates = estimates.assign(newey_west=pd.Series(robust["std_errors"], dtype=float))
         derived = [[*row, robust["derived"].get(row[0])] for row in derived]
         warnings += [] if any(text.startswith(SERIAL) for text in warnings) else robust["warnings"]
@@ -158,26 +87,45 @@ def summarise(
     kind = f"{method if fit.evidence else 'bootstrap'} standard errors" + (
         f" with {lags} lags" if lags else ""
     )
+    rates = any(parameter.name == "theta_1" and parameter.unit == "%" for parameter in parameters)
     tables = {
-        "estimates": Table(
+        "estimates": _explained(
             f"Estimates ({kind}, {100 * level:g}% intervals)",
-            {"parameter": "", **columns, "status": ""},
+            {"parameter": "", **columns},
             list(estimates.itertuples()),
+            {parameter.name: (parameter.meaning, parameter.unit) for parameter in parameters},
             note,
         ),
-        "derived": Table(
+        "derived": _explained(
             "Derived quantities",
-            {"quantity": "", **columns, "status": ""},
+            {"quantity": "", **columns},
             [[*row, "no meaning" * quantities[row[0]].get("no_meaning", 0)] for row in derived],
-            "Half-lives are in years and rates are decimals; _q marks the risk-neutral measure. Where "
-            "factors feed each other, half_life and kappa_q are those of the eigenvalues, slowest first. "
-            "A figure has no meaning if it is absurd as a rate, or too fast or slow for these data to show.",
+            {name: meaning_of(name, rates) for name in quantities},
+            "Where factors feed each other, half_life and kappa_q are those of the eigenvalues, slowest "
+            "first. A figure has no meaning if it is absurd as a rate, or too fast or slow for these data.",
         ),
         **dict(_diagnostic_tables(fit, checks)),
     }
-    title = fit.name + " on simulated data" * fit.panel.simulated
+    label = " on simulated data" * fit.panel.simulated
     shown_tables = {key: table for key, table in tables.items() if table.rows}
-    return Summary(title, _facts(fit, checks), estimates, warnings, shown_tables)
+    return Summary(
+        fit.name + label, _facts(fit, checks), estimates, warnings, shown_tables, fit.title + label
+    )
+
+
+def _explained(
+    title: str,
+    columns: dict[str, str],
+    rows: Sequence[Sequence[Any]],
+    words: Mapping[str, tuple[str, Unit]],
+    note: str,
+) -> Table:
+    """Each of `rows` is a name, its numbers and its status. `words` has its meaning and its unit."""
+    cells = [
+        [name, *(Amount.of(x, words[name][1]) for x in numbers), status, words[name][0]]
+        for name, *numbers, status in rows
+    ]
+    return Table(title, columns | {"status": "", MEANING: ""}, cells, note).without_blank("status", MEANING)
 
 
 def _ends(lower: float | None, upper: float | None) -> tuple[float | None, float | None]:
@@ -218,7 +166,7 @@ def _facts(fit: Estimate, checks: Record) -> Record:
     evidence = {
         "Log-likelihood": fit.loglik,
         "Kind of likelihood": _QUASI[fit.model.has_lower_bound] if fit.is_quasi else "the model's own",
-        "Comparable as": fit.comparable,
+        COMPARABLE: fit.comparable,
         "Free parameters": fit.n_parameters,
         "AIC": fit.aic,
         "BIC": fit.bic,

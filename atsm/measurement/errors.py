@@ -24,8 +24,8 @@ _USUAL_ERROR = 2e-3
 _ALMOST_EXACT = 0.02
 
 
-def _deviation(name: str) -> Parameter:
-    return Parameter(name, lower=0, search=_VARIANCE)
+def _deviation(name: str, of: str) -> Parameter:
+    return Parameter(name, lower=0, search=_VARIANCE, meaning=f"size of {of}", unit="bp")
 
 
 class ErrorModel:
@@ -68,7 +68,7 @@ class Common(ErrorModel):
 
     @property
     def parameters(self) -> list[Parameter]:
-        return [_deviation("h")] if self.labels else []
+        return [_deviation("h", "pricing errors")] if self.labels else []
 
     def noise(self, params: Params) -> Array | list[Number]:
         return [params["h"] * params["h"] for _ in self.labels]
@@ -87,7 +87,11 @@ class LogQuadratic(ErrorModel):
     @property
     def parameters(self) -> list[Parameter]:
         units = self.maturities[-1] ** -np.arange(3.0)
-        return [Parameter(f"a{k}", search=Search(unit=3 * unit)) for k, unit in enumerate(units)]
+        terms = ("constant", "slope on maturity", "slope on its square")
+        return [
+            Parameter(f"a{k}", search=Search(unit=3 * unit), meaning=f"errors' log variance: {terms[k]}")
+            for k, unit in enumerate(units)
+        ]
 
     def noise(self, params: Params) -> Array | list[Number]:
         return [
@@ -113,7 +117,7 @@ class PerMaturity(ErrorModel):
 
     @property
     def parameters(self) -> list[Parameter]:
-        return [_deviation(f"h_{label}") for label in self.labels]
+        return [_deviation(f"h_{label}", f"pricing errors at {label}") for label in self.labels]
 
     def noise(self, params: Params) -> Array | list[Number]:
         return [params[f"h_{label}"] * params[f"h_{label}"] for label in self.labels]
@@ -146,7 +150,9 @@ class Full(ErrorModel):
     def parameters(self) -> list[Parameter]:
         diagonal, below = Search(SMALLEST_ERROR, 1.0, unit=_USUAL_ERROR), Search(unit=_USUAL_ERROR)
         return [
-            Parameter(name, lower=0, search=diagonal) if i == j else Parameter(name, search=below)
+            Parameter(name, lower=0, search=diagonal, meaning=f"own error at {self.labels[i]}", unit="bp")
+            if i == j
+            else Parameter(name, search=below, meaning=f"error shared with {self.labels[j]}", unit="bp")
             for i, j, name in self._names()
         ]
 
@@ -164,7 +170,10 @@ class Full(ErrorModel):
 def survey_errors(surveys: Surveys | None) -> tuple[Parameter, ...]:
     """The size of each survey series' independent error. It is held at the stated one unless it is freed."""
     pairs = zip(surveys.labels, surveys.errors, strict=True) if surveys else ()
-    return tuple(replace(_deviation(f"survey_{label}"), typical=size, fixed=size) for label, size in pairs)
+    return tuple(
+        replace(_deviation(f"survey_{label}", "this survey's errors"), typical=size, fixed=size)
+        for label, size in pairs
+    )
 
 
 ERROR_MODELS = {kind.name: kind for kind in (Common, PerMaturity, LogQuadratic, Full)}

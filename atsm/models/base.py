@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from atsm.models.affine import AffineModel
 from atsm.models.summary import PanelSummary
 from atsm.numerics.tracing import Number
 from atsm.support.files import Record
+from atsm.support.tables import Unit
 
 Params = Mapping[str, Number]
 # As users give them: a fit's `params` is a Series.
@@ -61,6 +63,11 @@ class Parameter:
         typical: Its rough size and sign, if known. Starting values are drawn around it.
         fixed: A value to hold it at, unless a fit frees it.
         search: How the optimiser moves it, if not as its bounds and size suggest.
+        meaning: A few words on what it is, for summaries and reports.
+        unit: "%" or "bp" if they should show it so. Values are always given and stored as decimals.
+
+    Example:
+        >>> atsm.Parameter("theta", typical=0.05, meaning="long-run mean", unit="%")
     """
 
     name: str
@@ -69,8 +76,11 @@ class Parameter:
     typical: float | None = None
     fixed: float | None = None
     search: Search | None = None
+    meaning: str = ""
+    unit: Unit = ""
 
     def coordinate(self) -> Search:
+        """How the optimiser moves it."""
         if self.search is not None:
             return self.search
         size = abs(self.typical or _UNKNOWN_SIZE)
@@ -152,12 +162,39 @@ class Model:
     def name(self, name: str) -> None:
         self._name = name
 
+    @cached_property
+    def title(self) -> str:
+        """Its name in plain words, such as "Vasicek, 2 factors". By default it is `name`."""
+        return self.name
+
     def build(self, params: Params) -> AffineModel:
-        """The model at these values, one for each of `parameters`."""
+        """The model at these values. A subclass writes this.
+
+        Args:
+            params: A value for each of `parameters`, by name.
+
+        Returns:
+            The `AffineModel`, unchecked.
+
+        Example:
+            >>> values = {"kappa_1": 0.2, "theta_1": 0.05, "sigma_1": 0.01, "lambda_1": -0.1}
+            >>> atsm.get_model("vasicek1").build(values)
+        """
         raise NotImplementedError
 
     def at(self, params: ParamsLike | None = None) -> AffineModel:
-        """`build`, with the values and the result checked."""
+        """The model at these values, which are checked, as is the result.
+
+        Args:
+            params: Values by name, such as `fit.params` less the error sizes. Fixed ones may be left out.
+
+        Returns:
+            The `AffineModel`, which prices and simulates.
+
+        Example:
+            >>> values = {"kappa_1": 0.2, "theta_1": 0.05, "sigma_1": 0.01, "lambda_1": -0.1}
+            >>> atsm.get_model("vasicek1").at(values).yields([0.03], [1, 10])
+        """
         model = self.build(complete(self.parameters, {} if params is None else params, self.name))
         model.check()
         return model

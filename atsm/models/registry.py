@@ -36,7 +36,9 @@ _FAMILIES: dict[str, Callable[..., Model | None]] = {
     r"afns-random-level": RandomLevel,
     r"wu-xia": WuXia,
     r"krippner": lambda: with_bound(NelsonSiegel(True, 2)),
-    rf"a(\d)_{_N}(-essential)?": lambda m, n, e: Canonical(int(m), int(n), bool(e)) if m <= n else None,
+    rf"a(\d\d?)_{_N}(-essential)?": lambda m, n, e: (
+        Canonical(int(m), int(n), bool(e)) if int(m) <= int(n) else None
+    ),
 }
 
 

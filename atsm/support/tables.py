@@ -5,12 +5,18 @@ from __future__ import annotations
 import html
 import math
 import re
+import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import cast
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Literal, Self, cast
 
 from atsm.support.csv import escaped
 
+Unit = Literal["", "%", "bp"]
+_SCALES = {"": (1, ""), "%": (100, "%"), "bp": (10_000, " bp")}
+# Printed tables wrap a last column of text to keep within the first width, but leave it the second.
+WIDTH, _NARROWEST = 100, 24
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -47,6 +53,18 @@ def csv_cell(value: object) -> object:
     return "" if value is None or value != value else value
 
 
+class Amount(float):
+    """A decimal that is shown in percent or basis points. In a CSV file it stays a decimal."""
+
+    unit: Unit
+
+    @classmethod
+    def of(cls, value: float | None, unit: Unit) -> Self:
+        amount = cls(math.nan if value is None else value)
+        amount.unit = unit
+        return amount
+
+
 def shown(value: object, spec: str = "") -> str:
     """A cell as text. `spec` is a number format, or "p" for a p-value."""
     if isinstance(value, str):
@@ -56,9 +74,14 @@ def shown(value: object, spec: str = "") -> str:
     number = cast("float | None", value)
     if number is None or math.isnan(number):
         return ""
+    if isinstance(value, Amount):
+        scale, suffix = _SCALES[value.unit]
+        return shown(scale * number, spec) + suffix * math.isfinite(number)
     if spec == "p":
         return "<0.001" if number < 0.001 else f"{number:.3f}"
-    return format(number, f"z{spec}" if spec.endswith(("f", "g", "%")) else spec)
+    text = format(number, f"z{spec}" if spec.endswith(("f", "g", "%")) else spec)
+    # 120 to two digits is easier to read than 1.2e+02.
+    return f"{float(text):.0f}" if spec.endswith("g") and re.search(r"e\+0[1-5]", text) else text
 
 
 @dataclass(frozen=True)
@@ -69,6 +92,12 @@ class Table:
     columns: dict[str, str]
     rows: Sequence[Sequence[object]]
     note: str = ""
+
+    def without_blank(self, *names: str) -> Table:
+        """Without those of the columns `names` that have no text in any row."""
+        kept = [name not in names or any(row[k] for row in self.rows) for k, name in enumerate(self.columns)]
+        rows = [list(compress(row, kept)) for row in self.rows]
+        return replace(self, columns=dict(compress(self.columns.items(), kept)), rows=rows)
 
     def _cells(self, escape: Callable[[str], str]) -> list[list[str]]:
         specs = self.columns.values()
@@ -82,7 +111,12 @@ class Table:
         return [list(map(format, row, layout)) for row in cells]
 
     def text(self) -> str:
-        lines = [f"  {'  '.join(row)}".rstrip() for row in self._aligned(one_line)]
+        lines = []
+        for *first, last in self._aligned(one_line):
+            start = "  ".join(["", *first, ""])
+            wraps = len(start + last.rstrip()) > WIDTH and not [*self.columns.values()][-1]
+            parts = textwrap.wrap(last, max(WIDTH - len(start), _NARROWEST)) if wraps else []
+            lines.append((start + (f"\n{' ' * len(start)}".join(parts) or last)).rstrip())
         return "\n".join([one_line(self.title), *lines])
 
     def markdown(self) -> str:

@@ -11,18 +11,22 @@ from markdown_it import MarkdownIt
 
 import atsm
 from atsm.inference import diagnose, standard_errors
+from atsm.models.registry import listed_models
 from atsm.support.tables import Table, latex
 from tests.fits import TRUTH, fitted, panel, quick
 
+LARGEST = ("vasicek10-correlated", "cir10", "a3_10-essential", "a10_10", "acm10")
 NAME = "=1+1 <b>&amp; *a* _b_ [c](d) | \\input{x} 5%\n$y$ #1"
 
 
 def test_the_text_holds_estimates_tests_and_the_search():
     fit = atsm.fit(panel("cir1"), "cir1", starts=3)
     text = str(fit.summary())
-    assert text.startswith("cir1 (kalman, common errors) on simulated data")
+    assert text.startswith(
+        "Cox-Ingersoll-Ross, 1 factor on simulated data\n  Fit: cir1 (kalman, common errors)"
+    )
     assert f"{fit.optima[0]['starts']} of {fit.n_starts} starts reached this optimum" in text
-    assert re.search(rf"kappa_1 +{fit.params['kappa_1']:.5g} +{fit.std_errors['kappa_1']:.3g}", text)
+    assert re.search(rf"kappa_1 +{fit.params['kappa_1']:.4g} +{fit.std_errors['kappa_1']:.3g}", text)
     for part in (
         "robust LM",
         "Ljung-Box",
@@ -33,6 +37,31 @@ def test_the_text_holds_estimates_tests_and_the_search():
         "half_life_1",
     ):
         assert part in text
+
+
+def test_parameters_are_explained_in_their_units_and_exported_as_decimals():
+    fit = atsm.fit(panel(), "vasicek1", at=TRUTH["vasicek1"] | {"theta_1": 0.0425, "h": 0.0012})
+    summary = fit.summary()
+    for text in (str(summary), summary.to_markdown(), summary._repr_html_().replace("<tr>", "\n")):
+        assert re.search(r"theta_1\W.*4\.25%.*factor 1: long-run mean", text)
+        assert re.search(r"\bh\W.*12 bp.*size of pricing errors", text)
+        assert fit.panel.digest[:8] not in text
+    assert "estimates,h,estimate,0.0012\n" in summary.to_csv()
+    assert summary.facts["Comparable as"] == fit.comparable
+    assert max(map(len, str(summary).splitlines())) <= 100
+
+
+@pytest.mark.parametrize("model", [*listed_models(), *map(atsm.get_model, LARGEST)], ids=lambda m: m.name)
+def test_every_built_in_model_has_plain_words(model):
+    meanings = [parameter.meaning for parameter in model.parameters]
+    assert all(meanings) and len(set(meanings)) == len(meanings)
+    assert model.title != model.name
+
+
+def test_a_long_last_column_wraps():
+    lines = Table("t", {"a": ".2g", "b": ""}, [[123.0, "word " * 30]]).text().splitlines()
+    assert lines[2].startswith("  120  word") and lines[3].startswith("       word")
+    assert max(map(len, lines)) <= 100 and "".join(lines).count("word") == 30
 
 
 def test_other_optima_are_listed():

@@ -60,7 +60,8 @@ def autocorrelations(errors: ErrorModel, multiples: Array) -> list[Parameter]:
     lowest = -1.0 if (multiples % 1 == 0).all() else 0.0
     search = Search(1e-6, 1 - lowest - 1e-6, knee=0.0, link=lambda _: (-1.0, 1.0))
     names = [f"rho_{label}" for label in errors.labels] if isinstance(errors, PerMaturity) else ["rho"]
-    return [Parameter(name, lowest, 1.0, search=search) for name in names if errors.labels]
+    meaning = "autocorrelation of pricing errors"
+    return [Parameter(name, lowest, 1.0, search=search, meaning=meaning) for name in names if errors.labels]
 
 
 class AutocorrelatedErrors:

@@ -7,10 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from atsm.models.base import BuiltIn, Parameter, Params
+from atsm.models.families._words import MONTHLY, Glossary, explained, factors
 from atsm.models.monthly import MonthlyModel
 from atsm.numerics.arrays import Array
 
 _USUAL_FACTORS = 5
+_GLOSSARY: Glossary = MONTHLY | {
+    "phi_ij": ("{0}: weight of lagged {1}", ""),
+    "lambda0_i": ("{0}: mean price of risk", ""),
+    "lambda1_ij": ("{0}: price of risk, per {1}", ""),
+    "delta_i": ("{0}: weight in short rate", "bp"),
+    "return_error": ("error in bonds' monthly returns", "bp"),
+}
 
 
 class Parts(NamedTuple):
@@ -36,6 +44,7 @@ class Acm(BuiltIn):
     def __init__(self, n: int = _USUAL_FACTORS) -> None:
         super().__init__(n)
         self.n, self.name = n, "acm" if n == _USUAL_FACTORS else f"acm{n}"
+        self.title = f"Adrian-Crump-Moench, {factors(n)}"
         each = range(1, n + 1)
 
         def matrix(name: str, *, lower: bool = False) -> Array:
@@ -52,7 +61,8 @@ class Acm(BuiltIn):
             delta,
             np.array(["return_error"]),
         )
-        self.parameters = [Parameter(str(name)) for part in self._names for name in part.flat if name]
+        parameters = (Parameter(str(name)) for part in self._names for name in part.flat if name)
+        self.parameters = explained(parameters, _GLOSSARY, n)
 
     def named(self, parts: Parts) -> dict[str, float]:
         pairs = (

@@ -21,6 +21,7 @@ import scipy
 
 from atsm.models.affine import AffineModel
 from atsm.models.base import BuiltIn, Model, Parameter, Params, Search
+from atsm.models.families._words import Glossary, explained, factors
 from atsm.models.families.correlated import CorrelatedVasicek
 from atsm.models.families.independent import (
     CIR,
@@ -52,6 +53,13 @@ _ADDED_MEANS, _ADDED_VOLATILITIES = (1, 10), (0.1, 1)
 _RATE_SPREAD = 0.7
 # In this share of the wide starts, a square-root factor lowers the short rate.
 _TURNED_SHARE = 0.5
+_GLOSSARY: Glossary = {
+    "delta_i": ("{0}: weight in short rate", "bp"),
+    "theta_i": ("{0}: long-run mean", ""),
+    "kappaq_ii": ("{0}: risk-neutral reversion", ""),
+    "kappaq_ij": ("{0}: risk-neutral pull from {1}", ""),
+    "beta_ij": ("{0}: variance from {1}", ""),
+}
 
 
 def _entry(matrix: str, i: int, j: int) -> str:
@@ -63,13 +71,21 @@ class Canonical(BuiltIn):
         super().__init__(m, n, essential)
         self.m, self.n, self.essential = m, n, essential and m < n
         self.name = f"a{m}_{n}" + "-essential" * self.essential
-        self.description = f"Canonical A_{m}({n}), {'essentially' if self.essential else 'completely'} affine"
+        kind = f"{'essentially' if self.essential else 'completely'} affine"
+        self.description = f"Canonical A_{m}({n}), {kind}"
+        counted = (
+            factors(n, "square-root" if m else "Gaussian")
+            if m in (0, n)
+            else f"{factors(n)}, {m} square-root"
+        )
+        self.title = f"{kind.capitalize()}, {counted}"
         self.has_one_peak = m == 0
-        self.parameters = [Parameter("delta_0", search=LEVEL)]
+        parameters = [Parameter("delta_0", search=LEVEL)]
         for i in range(n):
             weight = replace(_WEIGHT, link=partial(self._times_size, i))
-            self.parameters.append(Parameter(f"delta_{i + 1}", search=weight))
-            self.parameters += self._square_root_row(i) if i < m else self._gaussian_row(i)
+            parameters.append(Parameter(f"delta_{i + 1}", search=weight))
+            parameters += self._square_root_row(i) if i < m else self._gaussian_row(i)
+        self.parameters = explained(parameters, _GLOSSARY, n)
 
     def _square_root_row(self, i: int) -> list[Parameter]:
         """Positive theta and kappa theta, with kappa <= 0 off its diagonal, make the block stationary."""

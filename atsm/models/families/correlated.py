@@ -11,6 +11,7 @@ import numpy as np
 from atsm.exceptions import ModelError
 from atsm.models.affine import AffineModel
 from atsm.models.base import Model, Parameter, Params, Search
+from atsm.models.families._words import Glossary, explained, factors
 from atsm.models.families.independent import Vasicek
 from atsm.models.summary import PanelSummary
 from atsm.numerics.tracing import Number, numbers
@@ -19,6 +20,7 @@ from atsm.numerics.tracing import Number, numbers
 _CORRELATION = Search(-0.99999, 0.99999)
 # A start's correlations sum to at most this in each row, which keeps their matrix positive definite.
 _WIDEST_START = 0.9
+_GLOSSARY: Glossary = {"rho_ij": ("{0}: correlation with {1}", "")}
 
 
 def _rho(i: int, j: int) -> str:
@@ -57,15 +59,16 @@ class CorrelatedVasicek(Vasicek):
 
     def __init__(self, n: int) -> None:
         super().__init__(n)
-        self.name = f"vasicek{n}-correlated"
+        self.name, self.title = f"vasicek{n}-correlated", f"Vasicek, {factors(n, 'correlated')}"
         self.description = "Gaussian factors with correlated shocks"
         self._pairs = list(combinations(range(n), 2))
-        self.parameters = [*self.parameters] + [
+        correlations = [
             Parameter(
                 _rho(i, j), -1, 1, search=replace(_CORRELATION, link=partial(_partial_correlation, i, j))
             )
             for i, j in self._pairs
         ]
+        self.parameters = [*self.parameters, *explained(correlations, _GLOSSARY, n)]
 
     def build(self, params: Params) -> AffineModel:
         independent = super().build(params)

@@ -111,7 +111,9 @@ class FileModel(Model):
             raise InputError("the key 'alpha' is missing; it is needed with beta.")
         parameters: dict[str, Parameter] = {}
         for label, key, index in self._free_entries():
-            parameters.setdefault(label.lstrip("-"), self._parameter(label, key, index))
+            place = f"{key}[{', '.join(str(i + 1) for i in index)}]" if index else key
+            found = replace(self._parameter(label, key, index), meaning=f"in {place}")
+            parameters.setdefault(found.name, found)
         start = content.get("start", {})
         if not isinstance(start, Mapping):
             raise InputError("start must map names to values.")

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
 from atsm.models.affine import AffineModel
 from atsm.models.base import BuiltIn, Model, Parameter, Params, Search
+from atsm.models.families._words import Glossary, explained, factors
 from atsm.models.summary import PanelSummary
 from atsm.numerics.arrays import Array
 from atsm.numerics.tracing import Number
@@ -61,10 +63,13 @@ def new_mean_reversion(rng: np.random.Generator) -> float:
 class Independent(BuiltIn):
     """Factor i has `kappa_i`, `theta_i`, `sigma_i` and `lambda_i`; the short rate is the factors' sum."""
 
+    _glossary: ClassVar[Glossary] = {}
+
     def __init__(self, n: int) -> None:
         super().__init__(n)
         self.n = n
-        self.parameters = [parameter for i in range(1, n + 1) for parameter in self._factor_parameters(i)]
+        parameters = (parameter for i in range(1, n + 1) for parameter in self._factor_parameters(i))
+        self.parameters = explained(parameters, self._glossary, n)
 
     @property
     def n_factors(self) -> int:
@@ -138,7 +143,7 @@ class Vasicek(Independent):
 
     def __init__(self, n: int) -> None:
         super().__init__(n)
-        self.name = f"vasicek{n}"
+        self.name, self.title = f"vasicek{n}", f"Vasicek, {factors(n)}"
         self.description = "Independent Gaussian factors"
 
     def _factor_parameters(self, i: int) -> list[Parameter]:
@@ -174,9 +179,12 @@ class Vasicek(Independent):
 class CIR(Independent):
     """dx = kappa (theta - x) dt + sigma sqrt(x) dW, with risk-neutral mean reversion kappa + lambda."""
 
+    _glossary: ClassVar[Glossary] = {"sigma_i": ("{0}: volatility scale", "")}
+
     def __init__(self, n: int) -> None:
         super().__init__(n)
         self.name, self.has_one_peak = f"cir{n}", n == 1
+        self.title = f"Cox-Ingersoll-Ross, {factors(n)}"
         self.description = "Independent square-root factors"
 
     def _factor_parameters(self, i: int) -> list[Parameter]:

@@ -8,11 +8,30 @@ import numpy as np
 
 from atsm.models.affine import AffineModel
 from atsm.models.base import BuiltIn, Parameter, Params
+from atsm.models.families._words import Glossary, explained
 from atsm.models.families.independent import CIR, DRIFT, MEAN_REVERSION, RISK_NEUTRAL_REVERSION, VOLATILITY
 from atsm.models.summary import PanelSummary
 
 # A weight is the variance of a `cir2` factor. It stays above zero, since the drifts are divided by it.
 _WEIGHT = replace(VOLATILITY, lower=1e-10, squared=False)
+_PARAMETERS = (
+    Parameter("alpha", lower=0, search=_WEIGHT),
+    Parameter("beta", lower=0, search=_WEIGHT),
+    Parameter("gamma", lower=0, search=replace(DRIFT, link=lambda p: (p["alpha"], 0.0))),
+    Parameter("delta", lower=0, search=MEAN_REVERSION),
+    Parameter("eta", lower=0, search=replace(DRIFT, link=lambda p: (p["beta"], 0.0))),
+    Parameter("xi", lower=0, search=MEAN_REVERSION),
+    Parameter("lambda", search=replace(RISK_NEUTRAL_REVERSION, link=lambda p: (1.0, p["xi"]))),
+)
+_GLOSSARY: Glossary = {
+    "alpha": ("x: weight in short rate", "bp"),
+    "beta": ("y: weight in short rate", "bp"),
+    "gamma": ("x: drift at zero, a year", ""),
+    "delta": ("x: mean reversion, a year", ""),
+    "eta": ("y: drift at zero, a year", ""),
+    "xi": ("y: mean reversion, a year", ""),
+    "lambda": ("y: price of risk", ""),
+}
 
 
 class LongstaffSchwartz(BuiltIn):
@@ -24,15 +43,8 @@ class LongstaffSchwartz(BuiltIn):
 
     _name = "longstaff-schwartz"
     description = "Two square-root factors that span the short rate and its variance"
-    parameters = (
-        Parameter("alpha", lower=0, search=_WEIGHT),
-        Parameter("beta", lower=0, search=_WEIGHT),
-        Parameter("gamma", lower=0, search=replace(DRIFT, link=lambda p: (p["alpha"], 0.0))),
-        Parameter("delta", lower=0, search=MEAN_REVERSION),
-        Parameter("eta", lower=0, search=replace(DRIFT, link=lambda p: (p["beta"], 0.0))),
-        Parameter("xi", lower=0, search=MEAN_REVERSION),
-        Parameter("lambda", search=replace(RISK_NEUTRAL_REVERSION, link=lambda p: (1.0, p["xi"]))),
-    )
+    title = "Longstaff-Schwartz"
+    parameters = explained(_PARAMETERS, _GLOSSARY, 2)
 
     def build(self, params: Params) -> AffineModel:
         drift, kappa = [params["gamma"], params["eta"]], [params["delta"], params["xi"]]

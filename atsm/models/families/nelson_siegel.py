@@ -8,6 +8,7 @@ import numpy as np
 
 from atsm.models.affine import AffineModel
 from atsm.models.base import BuiltIn, Model, Parameter, Params, Search
+from atsm.models.families._words import Glossary, explained, factors
 from atsm.models.families.independent import LEVEL, MEAN_REVERSION
 from atsm.models.summary import PanelSummary
 from atsm.numerics.arrays import Array
@@ -19,6 +20,7 @@ _DECAY, _FIRST_DECAY = Search(1e-3, 50.0, knee=0.0), 0.6
 _VOLATILITY, _CROSS_VOLATILITY = Search(1e-8, 10.0, knee=1e-3), Search(unit=0.01)
 # The level's start, its volatility as a share of yields'. Slope and curvature start faster and noisier.
 _LEVEL_REVERSION, _LEVEL_VOLATILITY = 0.1, 0.6
+_GLOSSARY: Glossary = {"decay": ("the hump is at 1.8 / decay years", "")}
 
 
 class NelsonSiegel(BuiltIn):
@@ -33,9 +35,9 @@ class NelsonSiegel(BuiltIn):
         super().__init__(correlated, n)
         self.correlated, self.n, self._factors = correlated, n, range(1, n + 1)
         self.name = f"afns{'' if n == 3 else n}{'-correlated' * correlated}"
-        self.description = (
-            f"Arbitrage-free Nelson-Siegel, {'correlated' if correlated else 'independent'} factors"
-        )
+        kind = "correlated" if correlated else "independent"
+        self.title = f"Nelson-Siegel, {factors(n, kind)}"
+        self.description = f"Arbitrage-free Nelson-Siegel, {kind} factors"
         parameters = [Parameter("decay", lower=0, search=_DECAY)]
         for i in self._factors:
             if correlated:
@@ -45,7 +47,7 @@ class NelsonSiegel(BuiltIn):
                 parameters.append(Parameter(f"kappa_{i}", lower=0, search=MEAN_REVERSION))
             parameters.append(Parameter(self._own("sigma", i), lower=0, search=_VOLATILITY))
             parameters.append(Parameter(f"theta_{i}", search=LEVEL))
-        self.parameters = parameters
+        self.parameters = explained(parameters, _GLOSSARY, ("level", "slope", "curvature"))
 
     def _own(self, field: str, i: int) -> str:
         return f"{field}_{i}{i}" if self.correlated else f"{field}_{i}"

@@ -45,11 +45,11 @@ class RandomLevel(BuiltIn):
 
     def __init__(self) -> None:
         super().__init__()
-        self.name = "afns-random-level"
+        self.name, self.title = "afns-random-level", "Nelson-Siegel, random-walk level"
         self.description = "Arbitrage-free Nelson-Siegel, the mean yield a random walk"
         self.parameters = [
             replace(p, fixed=_HELD.get(p.name)) for p in _GENERAL.parameters if p.name not in _ABSENT
-        ] + [Parameter("driftq_1", search=_DRIFT)]
+        ] + [Parameter("driftq_1", search=_DRIFT, meaning="level: risk-neutral drift", unit="bp")]
 
     def build(self, params: Params) -> AffineModel:
         dynamics, decay = _GENERAL.build({**params, **_ABSENT}), params["decay"]

@@ -14,9 +14,13 @@ BOUND = "lower_bound"
 # No yield feels a bound this far down, so the model is then its Gaussian one. No central bank has stopped
 # above the highest; an estimate up there would only bend the curves of a sample that never saw a bound.
 FAR_BELOW, _HIGHEST = -0.5, 0.01
-BOUND_SEARCH = Search(FAR_BELOW, _HIGHEST, unit=0.005)
+_SEARCH = Search(FAR_BELOW, _HIGHEST, unit=0.005)
 # Starts lie about this far from the lowest yield.
 _FIRST_SPREAD = 0.001
+
+
+def bound_parameter(held: float | None) -> Parameter:
+    return Parameter(BOUND, fixed=held, search=_SEARCH, meaning="lowest possible short rate", unit="%")
 
 
 class Shadow(Model):
@@ -36,9 +40,10 @@ class Shadow(Model):
                 f"There is no shadow-rate form of {gaussian.name}, which {cause}; try shadow-afns."
             )
         self.gaussian, self.held, self.name = gaussian, held, f"shadow-{gaussian.name}"
+        self.title = f"{gaussian.title}, lower bound"
         self.description = f"{gaussian.description}, with a lower bound"
         self.has_long_run_mean = gaussian.has_long_run_mean
-        self.parameters = [*gaussian.parameters, Parameter(BOUND, fixed=held, search=BOUND_SEARCH)]
+        self.parameters = [*gaussian.parameters, bound_parameter(held)]
 
     def build(self, params: Params) -> ShadowModel:
         return ShadowModel.of(self.gaussian.build(_without_bound(params)), params[BOUND])

@@ -9,7 +9,8 @@ import numpy as np
 from atsm.data.forwards import forwards_of
 from atsm.data.panel import YieldPanel
 from atsm.models.base import BuiltIn, Parameter, Params, Search
-from atsm.models.families.shadow import BOUND, BOUND_SEARCH
+from atsm.models.families._words import MONTHLY, Glossary, explained
+from atsm.models.families.shadow import BOUND, bound_parameter
 from atsm.models.shadow import MonthlyShadowModel
 from atsm.models.summary import PanelSummary
 from atsm.numerics.tracing import Number
@@ -24,6 +25,11 @@ _SIZES = dict(zip(_FACTORS, (1.0, 1.0, 1 / 12), strict=True))
 _SHOCK, _PULL = 0.003, 0.05
 # Starts, as mean reversions a year: the level's and the slope's, risk-neutral and actual.
 _FIRST_ROOTS, _FIRST_REVERSIONS = (0.03, 0.6), (0.2, 0.4, 0.8)
+_GLOSSARY: Glossary = MONTHLY | {
+    "rho_ij": ("{0}: weight of lagged {1}", ""),
+    "rhoq_i": ("{0}: risk-neutral persistence", ""),
+    "delta0": ("shadow rate: constant", "%"),
+}
 
 
 class WuXia(BuiltIn):
@@ -34,6 +40,7 @@ class WuXia(BuiltIn):
     """
 
     name = "wu-xia"
+    title = "Wu-Xia shadow rate"
     description = "Shadow rate in monthly steps, on forward rates (Wu and Xia)"
     has_lower_bound = in_monthly_steps = True
     has_long_run_mean = False
@@ -49,7 +56,7 @@ class WuXia(BuiltIn):
             )
             return Parameter(f"sigma_{i}{j}", lower=0 if i == j else -math.inf, search=search)
 
-        self.parameters = [
+        parameters = [
             *(Parameter(f"mu_{i}", search=Search(unit=_SHOCK * _SIZES[i])) for i in _FACTORS),
             *(
                 Parameter(f"rho_{i}{j}", search=Search(unit=_PULL * _SIZES[i] / _SIZES[j]))
@@ -59,8 +66,8 @@ class WuXia(BuiltIn):
             *(Parameter(f"rhoq_{i}", search=root) for i in (1, 2)),
             Parameter("delta0", search=Search(unit=0.05)),
             *(volatility(i, j) for i in _FACTORS for j in range(1, i + 1)),
-            Parameter(BOUND, fixed=_BOUND, search=BOUND_SEARCH),
         ]
+        self.parameters = [*explained(parameters, _GLOSSARY, 3), bound_parameter(_BOUND)]
 
     def observed(self, panel: YieldPanel) -> YieldPanel:
         return forwards_of(panel, _MONTHS, self.name)
