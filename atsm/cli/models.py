@@ -29,6 +29,6 @@ def models(
     model = get_model(name)
     cells = [[p.name, shown(Amount.of(p.fixed, p.unit), "g"), p.unit, p.meaning] for p in model.parameters]
     title = model.name if model.title == model.name else f"{model.title} ({model.name})"
-    columns = {"parameter": "", "fixed at": "", "shown in": "", "meaning": ""}
+    columns = {"parameter": "", "fixed at": "", "shown in": "", "what it is": ""}
     print(title, Table(model.description, columns, cells).without_blank(*columns).text(), sep="\n")
     print("Values are given and stored as decimals, so --fix takes 0.0005 for 5 bp.")

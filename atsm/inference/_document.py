@@ -14,7 +14,7 @@ import pandas as pd
 from atsm.support.files import PathLike, write_text
 from atsm.support.tables import WIDTH, Table, csv_cell, latex, markdown, one_line, shown
 
-COMPARABLE, MEANING = "Comparable as", "meaning"
+COMPARABLE, MEANING = "Comparable as", "what it is"
 _DIGESTS = re.compile(r" \(data [0-9a-f]+(, surveys [0-9a-f]+)?\)")
 # A notebook sets captions small and below, and all cells to the right.
 _STYLE = (

@@ -174,7 +174,7 @@ def test_a_long_yield_beyond_the_data_is_marked():
     assert not quantities["half_life_3"]["no_meaning"]
     for summary in (fit.summary(), fit.summary(method="opg")):
         (line,) = (line for line in str(summary).splitlines() if "long_yield" in line)
-        assert line.endswith("no meaning")
+        assert "  no meaning  " in line
     sound = atsm.fit(atsm.simulate_panel("cir1", CIR | {"h": 1e-3}), "cir1")
     assert not standard_errors(sound).derived()["no_meaning"].any()
 
