@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Byte-compiling at install time halves the start-up of every pipeline stage.
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
 
-.PHONY: run test test-quick test-all test-floors bytecode lint bench replicate constraints
+.PHONY: run test test-quick test-all test-floors bytecode lint docs bench replicate constraints
 
 run: .venv/installed-sample
 	$(BIN)/atsm run
@@ -39,6 +39,11 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Any warning fails it. Each build reads every page, since a page that is skipped repeats no warning.
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.run

@@ -137,14 +137,18 @@ def stage(name: str) -> None:
     run_stage(name, workspace)
 
 
-def main(arguments: list[str] | None) -> None:
-    spare_collector()
+def build() -> typer.Typer:
     app = library.build()
     for command in (init, run, reproduce, prune, ui, serve, study):
         app.command(rich_help_panel="Workspace commands")(command)
     app.command(hidden=True)(stage)
+    return app
+
+
+def main(arguments: list[str] | None) -> None:
+    spare_collector()
     try:
-        library.run(app, arguments)
+        library.run(build(), arguments)
     except RunError as error:
         print(f"atsm: {describe(error)}", file=sys.stderr)
         sys.exit(1)
