@@ -251,12 +251,17 @@ class Likelihood(Generic[Settings]):
         raise NotImplementedError
 
     def maximise(
-        self, objective: Objective, start: Array, *, tolerance: float, rounds: int, rival: float
+        self,
+        objective: Objective,
+        start: Array,
+        *,
+        tolerance: float,
+        rounds: int,
+        rival: float,
+        peaks: Sequence[float] = (),
     ) -> Result:
-        """One climb. A subclass has its own where there is more to respect than bounds."""
-        return maximise(
-            objective, start, tolerance=tolerance, rounds=rounds, rival=rival, peaks=objective.peaks
-        )
+        """One climb, as in `optimiser.py`. A subclass has its own if there is more to respect than bounds."""
+        return maximise(objective, start, tolerance=tolerance, rounds=rounds, rival=rival, peaks=peaks)
 
     def hessian(self, objective: Objective, point: Array, gradient: Array) -> Array:
         """For standard errors. A subclass has its own where the surface is rough or has walls."""
@@ -303,7 +308,6 @@ class Objective:
     def __init__(self, likelihood: Likelihood, coordinates: Coordinates) -> None:
         self.likelihood, self.coordinates = likelihood, coordinates
         self.lower, self.upper = coordinates.lower, coordinates.upper
-        self.peaks: list[float] = []  # the values of its sharp maxima, as far as they are known
         self._last: tuple[tuple[bytes, bytes, bool], Array] | None = None
 
     def value(self, point: Array) -> float:

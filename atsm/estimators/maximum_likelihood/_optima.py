@@ -101,9 +101,9 @@ class Optima:
         best = self.ranked()[:1]
         settled = best and best[0].respects_domain
         rival = best[0].loglik if settled else self.floor
-        self.objective.peaks = [known.loglik for known in self._found if known.sharp]
-        result = run(point, tolerance=rough, rounds=_ROUGH_ROUNDS + _FINE_ROUNDS * in_one_go, rival=rival)
-        self.objective.peaks = []
+        peaks = [known.loglik for known in self._found if known.sharp]
+        rounds = _ROUGH_ROUNDS + _FINE_ROUNDS * in_one_go
+        result = run(point, tolerance=rough, rounds=rounds, rival=rival, peaks=peaks)
         if not math.isfinite(result.value):
             return
         self.tried += starts

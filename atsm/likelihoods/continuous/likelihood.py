@@ -226,7 +226,14 @@ class Continuous(Likelihood[ContinuousOptions]):
         )
 
     def maximise(
-        self, objective: Objective, start: Array, *, tolerance: float, rounds: int, rival: float
+        self,
+        objective: Objective,
+        start: Array,
+        *,
+        tolerance: float,
+        rounds: int,
+        rival: float,
+        peaks: Sequence[float] = (),
     ) -> Result:
         for name, size in self._sizes.items():
             if not math.isclose(objective.coordinates.fixed.get(name, math.nan), size, abs_tol=1e-12):

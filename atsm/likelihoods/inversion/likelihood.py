@@ -154,7 +154,7 @@ class InversionQML(Walled[InversionOptions]):
             point |= zip(rhos, lagged.clip(0.1, 0.99).reshape(len(rhos), -1).mean(axis=1), strict=True)
         return point
 
-    def maximise(self, objective: Objective, start: Array, **_: float) -> Result:
+    def maximise(self, objective: Objective, start: Array, **_: object) -> Result:
         if not self.square_root.any():
             return maximise(objective, start)
         result = maximise_within(objective, start, Likelihood.tolerance)

@@ -174,7 +174,9 @@ def follow(objective: Objective, quasi: Objective, point: Array) -> Result:
         reached = objective.value(found.point)
         if not (found.converged and reached > value - ENOUGH):
             break
-        if abs(gap(found.point) - here - slope @ (found.point - point)) < ENOUGH:
+        miss = abs(gap(found.point) - here - slope @ (found.point - point))
+        # Along this step another plane would gain miss^2 over its gain. Allow as much for every direction.
+        if miss < ENOUGH or len(point) * miss**2 < ENOUGH * (reached - value):
             return Result(found.point, reached, True)
         point, value = found.point, reached
     return Result(point, value, False)

@@ -21,11 +21,15 @@ def effective_sizes(weights: Array) -> Array:
 def smoothing_weights(run: Run) -> Array:
     """Each draw's weight (T, L) given all dates, from a run that kept them all."""
     dates, pool, draws = run.trail.descent.shape
-    weights, own_parent = np.tile(run.trail.weights[-1], (dates, 1)), np.eye(pool)[:, :1]
-    origins = parents(draws, pool).astype(np.intp)
+    weights, origins = np.tile(run.trail.weights[-1], (dates, 1)), parents(draws, pool).astype(np.intp)
     for t in range(dates - 1, 0, -1) if pool > 1 else ():
-        descent = run.trail.descent[t] if run.pooled[t] else own_parent
-        weights[t - 1] = np.bincount(origins, (descent * (weights[t] / descent.sum(axis=0))).ravel(), draws)
+        if run.pooled[t]:
+            descent = run.trail.descent[t]
+            weights[t - 1] = np.bincount(
+                origins, (descent * (weights[t] / descent.sum(axis=0))).ravel(), draws
+            )
+        else:
+            weights[t - 1, origins[:draws]] = weights[t]
     return weights
 
 

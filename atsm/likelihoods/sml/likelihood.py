@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 from typing import ClassVar, Literal, NamedTuple
@@ -136,7 +137,7 @@ class SimulatedML(Likelihood[SimulationOptions]):
 
     def _kept(self, system: System) -> tuple[Sampler, Run, Array]:
         """A run with all its draws, and their smoothing weights. The last serves factors and details."""
-        if self._last is None or self._last[0].system is not system:
+        if self._last is None or not np.array_equal(self._last[0].system.vector, system.vector):
             sampler = Sampler(self._kalman, system)
             run = self._run(sampler, self._normals, keep=True)
             self._last = sampler, run, smoothing_weights(run)
@@ -206,18 +207,26 @@ class SimulatedML(Likelihood[SimulationOptions]):
         return [*pilot.floored(), own]
 
     def maximise(
-        self, objective: Objective, start: Array, *, tolerance: float, rounds: int, rival: float
+        self,
+        objective: Objective,
+        start: Array,
+        *,
+        tolerance: float,
+        rounds: int,
+        rival: float,
+        peaks: Sequence[float] = (),
     ) -> Result:
         """Most of the way with few draws, and the rest with all, unless a rival is out of reach."""
         if self._gaussian or not len(start):
-            return maximise(objective, start, tolerance=tolerance, rounds=rounds, rival=rival)
+            return maximise(objective, start, tolerance=tolerance, rounds=rounds, rival=rival, peaks=peaks)
         with np.errstate(all="ignore"):
             rough = Scored(self._kalman, objective.coordinates, self._random(0, self._few))
             result = self._climb(objective, rough, lifted(rough, start), rival)
             if not math.isfinite(result.value):
                 return result
             point = relabelled(objective, result.point)
-            return Result(point, objective.value(point), result.converged)
+            run = self._kept(self.system(objective.coordinates.vector(point)))[1]
+            return Result(point, float(run.terms.sum()), result.converged)
 
     def _climb(self, objective: Objective, rough: Scored, point: Array, rival: float) -> Result:
         if not math.isfinite(rough.value(point)):
