@@ -26,7 +26,7 @@ PANELS = {
 # Two simulated optima are the same within this many Monte Carlo errors.
 _ERRORS = 2
 # A study keeps no Monte Carlo errors. That of whole paths is at least 0.12 in its designs, but the default's
-# only 0.013 (docs/sml.md), so all are held to twice that.
+# only 0.013 (docs/evidence/accuracy.md), so all are held to twice that.
 _ALLOWED = {"sml": _ERRORS * 0.013}
 # The sides take turns at the single fits, and each keeps its best time.
 _TURNS = 3

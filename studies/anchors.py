@@ -2,7 +2,7 @@
 
     python -m studies.anchors DATA_FOLDER [--replications N] [--workers N]
 
-The output is Markdown for docs/premia.md.
+The output is Markdown for docs/evidence/accuracy.md.
 """
 
 import argparse

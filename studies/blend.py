@@ -4,7 +4,7 @@
 
 The aims are a mean RMSE ratio of at most 0.985 on the US curve and 1.01 on the euro one, with
 `afns-random-level` as the member. Finished backtests are kept in RESULTS_FOLDER, and the table of
-docs/forecasting.md is printed.
+docs/evidence/forecasts.md is printed.
 """
 
 import argparse

@@ -5,7 +5,7 @@
 Each family's window and carry are chosen on data that end before the first origin of the evaluation:
 the pair with the lowest mean RMSE ratio, over all maturities, at the two longer horizons. The family
 with the lowest such ratio is the pick. Only then is the later data used, once for each family.
-Finished backtests are kept in RESULTS_FOLDER, and the tables of docs/forecasting.md are printed.
+Finished backtests are kept in RESULTS_FOLDER, and the tables of docs/evidence/forecasts.md are printed.
 """
 
 import argparse

@@ -4,7 +4,7 @@
 
 The true models are Duan and Simonato's (1999) designs, as in replicate/params.yaml. The false ones add a
 small departure to the panels of their A designs. Every fit starts at the design's parameters. All data
-are simulated, and the output is Markdown for docs/inference.md.
+are simulated, and the output is Markdown for docs/evidence/accuracy.md.
 """
 
 import argparse
@@ -138,7 +138,7 @@ def power_table(true: dict[str, pd.DataFrame], false: dict[tuple[str, str], pd.D
 
 
 def other_tables(true: dict[str, pd.DataFrame]) -> list[Table]:
-    """The sandwich's own coverage is in docs/replication.md, so the other methods are set against it."""
+    """The sandwich's own coverage is in docs/evidence/replication.md, so the others are set against it."""
     frames, columns = [true[design] for design in A_DESIGNS], dict.fromkeys(A_DESIGNS, ".1f")
     sizes = [[name, *(rejections(found[name].dropna()) for found in frames)] for name in OTHER_TESTS]
     covers = [

@@ -1,6 +1,6 @@
 """Shadow-rate fits and forecasts on US, euro and Japanese yields: python -m studies.shadow FOLDER
 
-FOLDER is laid out as for `ATSM_TEST_DATA`. The tables replace those in docs/lower-bound.md.
+FOLDER is laid out as for `ATSM_TEST_DATA`. The tables replace those in docs/evidence/.
 """
 
 import sys
@@ -83,7 +83,9 @@ def forecasts(data: dict[str, atsm.YieldPanel]) -> Table:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     markets = panels(Path(sys.argv[1]))
-    page = ROOT / "docs" / "lower-bound.md"
-    for name, table in (("fits", fits(markets)), ("forecasts", forecasts(markets))):
+    for page, name, table in (
+        ("accuracy.md", "fits", fits(markets)),
+        ("forecasts.md", "forecasts", forecasts(markets)),
+    ):
         print(table.text())
-        update(page, name, table.markdown().split("\n\n")[1])
+        update(ROOT / "docs" / "evidence" / page, name, table.markdown().split("\n\n")[1])

@@ -1,4 +1,4 @@
-"""The accuracy tables of docs/sml.md, on simulated data: python -m studies.sml_accuracy"""
+"""The accuracy tables of docs/evidence/accuracy.md, on simulated data: python -m studies.sml_accuracy"""
 
 import numpy as np
 

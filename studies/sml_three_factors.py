@@ -1,6 +1,6 @@
-"""Default three-factor `sml` fits to real data, for docs/sml.md: python -m studies.sml_three_factors FOLDER
+"""Default three-factor `sml` fits to real data: python -m studies.sml_three_factors FOLDER
 
-FOLDER is laid out as for `ATSM_TEST_DATA`.
+FOLDER is laid out as for `ATSM_TEST_DATA`. The table is for docs/evidence/accuracy.md.
 """
 
 import sys

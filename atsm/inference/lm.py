@@ -34,7 +34,7 @@ def lm_test(fit: Estimate) -> Test | None:
     | `statistic` | `p_value` | The lesser of the two, so it rejects only if both do |
 
     The paper's statistic rejects a true model too often in samples of the usual length. The lesser of two
-    is atsm's own remedy, and costs some power; docs/inference.md measures both effects.
+    is atsm's own remedy, and costs some power; docs/evidence/accuracy.md measures both effects.
 
     All three have `df` degrees of freedom: N (n + 1) - n (n + 1) / 2 - 2 n for N maturities and n factors,
     or as many as are left where the model's own parameters can mimic some of these departures.

@@ -21,6 +21,6 @@ stages:
       outs:
         - results/${item}.json: {cache: false, persist: true}
   tables:
-    desc: Rewrites the tables of docs/replication.md.
+    desc: Rewrites the tables of docs/evidence/replication.md.
     cmd: python tables.py
     deps: [tables.py, published.yaml, results]

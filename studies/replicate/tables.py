@@ -1,4 +1,4 @@
-"""Rewrites the tables of docs/replication.md from results/ and published.yaml."""
+"""Rewrites the tables of docs/evidence/replication.md from results/ and published.yaml."""
 
 import math
 import re
@@ -13,7 +13,7 @@ from atsm.support.files import read_json, write_text
 from atsm.support.tables import Table
 
 HERE = Path(__file__).parent
-PAGE = HERE.parents[1] / "docs" / "replication.md"
+PAGE = HERE.parents[1] / "docs" / "evidence" / "replication.md"
 PUBLISHED = yaml.safe_load((HERE / "published.yaml").read_bytes())
 LEVELS = (25, 50, 75, 95)
 COMPARED = {"design": "", "parameter": "", "true": ".4g", "ours": "s", "paper": "s"}

@@ -11,7 +11,7 @@ from studies import recovery
 CIR = {"kappa_1": 0.2, "theta_1": 0.06, "sigma_1": 0.07, "lambda_1": -0.1}
 
 
-MISSED = pytest.mark.xfail(strict=True, reason="beta_21 is 3.9 standard errors off; see docs/simulation.md")
+MISSED = pytest.mark.xfail(strict=True, reason="beta_21 is 3.9 errors off; see docs/evidence/accuracy.md")
 
 
 @pytest.mark.parametrize(
