@@ -40,7 +40,7 @@ _OPTIMISERS: dict[str, dict[str, object]] = {
 # Two fits give the same answer if their log-likelihoods are this close.
 SAME_OPTIMUM = 0.01
 LIKELIHOOD, GRADIENT, CIR_GRADIENT = "Likelihood", "Likelihood and gradient", "CIR likelihood and gradient"
-DEFAULT_FIT, ONE_CLIMB = "Default fit, all starts", "One climb from the same start"
+DEFAULT_FIT, ONE_CLIMB = "Default fit, all starts", "One local optimisation from the same start"
 
 
 def simulated(model: str, params: dict[str, float], dates: int = 666, **settings: Any) -> atsm.YieldPanel:
@@ -151,7 +151,7 @@ def _fits(panel: atsm.YieldPanel, models: Mapping[str, peers.Statsmodels]) -> li
         raise SystemExit(f"No optimiser of statsmodels reaches our {best}.")
     setting = _quickest(arrived)
     times = race({"default": default, "climb": climb, "theirs": arrived[setting]}, rounds=8, seconds=0.1)
-    peer = f"statsmodels fit, one climb ({setting})"
+    peer = f"statsmodels fit, one start ({setting})"
     return [
         Row(DEFAULT_FIT, peer, times["default"], times["theirs"], 10, 30),
         Row(ONE_CLIMB, peer, times["climb"], times["theirs"], 25, 100),

@@ -1,6 +1,6 @@
 """`make bench`: every ratio against a peer, then how cost grows with the panel.
 
-With --update, the figures also replace those in README.md and docs/performance.md.
+With --update, the figures also replace those in README.md and docs/evidence/speed.md.
 """
 
 import argparse
@@ -64,8 +64,8 @@ def main() -> None:
     print(f"\n{growth}")
     if given.update:
         update(ROOT / "README.md", "speed", headlines(rows))
-        update(ROOT / "docs" / "performance.md", "ratios", ratios(rows))
-        update(ROOT / "docs" / "performance.md", "growth", growth)
+        update(ROOT / "docs" / "evidence" / "speed.md", "ratios", ratios(rows))
+        update(ROOT / "docs" / "evidence" / "speed.md", "growth", growth)
     short = [row.work for row in rows if row.ratio < (row.at_least or 0)]
     failures = {"Below the least ratio": short, "Growing too fast": too_fast}
     sys.exit("\n".join(f"{what}: {', '.join(works)}" for what, works in failures.items() if works) or 0)
