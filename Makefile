@@ -3,9 +3,11 @@ BIN := .venv/bin
 # Byte-compiling at install time halves the start-up of every pipeline stage.
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
 
-.PHONY: run test test-quick test-all test-floors bytecode lint docs bench replicate constraints
+.PHONY: install run test test-quick test-all test-floors bytecode lint docs bench replicate constraints
 
-run: .venv/installed-sample
+install: .venv/installed-sample
+
+run: install
 	$(BIN)/atsm run
 
 # The pipeline's tests share one Prefect server, so they stay together in one of the two processes.

@@ -10,10 +10,11 @@ from benchmarks import acm, daily, likelihood, scaling, scenarios, shadow, sml, 
 from benchmarks.pages import ROOT, update
 from benchmarks.timing import Row
 
+LOCAL = "One local optimisation"
 # The README's words for the first row of each of these works, which is against statsmodels at its best.
 HEADLINES = {
-    likelihood.DEFAULT_FIT: ('`atsm.fit(panel, "vasicek3")`: all starts, none given', "One climb"),
-    likelihood.ONE_CLIMB: ("One climb (`start=..., starts=0`)", "One climb"),
+    likelihood.DEFAULT_FIT: ('`atsm.fit(panel, "vasicek3")`: all starts, none given', LOCAL),
+    likelihood.ONE_CLIMB: (f"{LOCAL} (`start=..., starts=0`)", LOCAL),
     likelihood.LIKELIHOOD: ("Likelihood", "`loglike`"),
     likelihood.GRADIENT: ("Likelihood and exact gradient", "`score`"),
 }

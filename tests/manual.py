@@ -82,7 +82,7 @@ def runs_a_pipeline(page):
 
 
 def follow(page, folder):
-    """Run a page's examples in `folder`, and return the names that they define."""
+    """Run a page's examples in `folder`, and fail at the first that does."""
     names, wanted = {"__name__": "example"}, examples(page)
     with chdir(folder):
         for file, write in FILES.items():
@@ -97,7 +97,6 @@ def follow(page, folder):
             elif block in wanted:
                 for command in commands(block):
                     assert _status(command) == 0, f"{name(page)}, after line {block.line}: {command}"
-    return names
 
 
 def _status(command):

@@ -144,6 +144,6 @@ def test_a_saved_fit_of_sixty_years_at_360_maturities_opens(fit, tmp_path):
 
 
 def test_the_manual_states_every_limit():
-    page = (Path(__file__).parents[1] / "docs" / "limits.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[1] / "docs/reference/limits.md").read_text(encoding="utf-8")
     limits = [value for value in vars(_limits).values() if isinstance(value, _limits.Limit)]
     assert limits and [limit for limit in limits if f"| {limit.most:,} |" not in page] == []

@@ -19,7 +19,7 @@ _FREQUENCIES = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 
 
 class Convention(BaseModel):
-    """The terms of a market's quotes. docs/curves.md explains each."""
+    """The terms of a market's quotes. docs/reference/conventions.md explains each."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
