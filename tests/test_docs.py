@@ -5,8 +5,10 @@ import shlex
 
 import pytest
 import typer
+import yaml
 
 from atsm.flows.commands.app import build
+from atsm.flows.config import Config
 from tests import manual
 from tests.manual import PAGES, ROOT, blocks, commands, examples, follow, name
 
@@ -74,6 +76,18 @@ def test_no_example_escapes_under_another_language(page):
         "text",
         "ini",
     }
+
+
+def datasets(page):
+    return [block for block in blocks(page) if re.search(r"^datasets:", block.text, re.M)]
+
+
+@pages(datasets)
+def test_settings_are_valid(page):
+    for block in datasets(page):
+        Config.model_validate(
+            {"estimate": {"grids": {"main": {"models": "afns"}}}} | yaml.safe_load(block.text)
+        )
 
 
 @pages(lambda page: "](" in prose(page))
