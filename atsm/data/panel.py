@@ -33,6 +33,9 @@ class YieldPanel:
             or NaN where missing.
         name: What summaries and reports call the data.
         simulated: Whether they must say that the data are not real.
+
+    Example:
+        >>> atsm.YieldPanel(["2024-01-31", "2024-02-29"], [2, 10], [[0.042, 0.040], [0.046, 0.043]])
     """
 
     dates: pd.DatetimeIndex
@@ -80,9 +83,14 @@ class YieldPanel:
     def from_frame(
         cls, frame: pd.DataFrame | pd.Series, *, name: str = "", simulated: bool = False
     ) -> YieldPanel:
-        """From decimal zero yields, with dates as the index or in one column, and maturities as columns.
+        """Return a table's values, as they are, as a panel. `atsm.read_panel` reads other layouts and units.
 
-        The values are taken as they are. `atsm.read_panel` reads other layouts, units and kinds of rate.
+        Args:
+            frame: Decimal zero yields, with dates as the index or in one column, and maturities as columns.
+            name, simulated: As for `YieldPanel`.
+
+        Example:
+            >>> shifted = atsm.YieldPanel.from_frame(panel.to_frame() + 0.01)
         """
         frame = by_date(frame)
         years = column_years(frame.columns)
@@ -94,20 +102,34 @@ class YieldPanel:
         return cls(frame.index, years[order], values[:, order], name, simulated)
 
     def to_frame(self) -> pd.DataFrame:
+        """Return a copy of the yields, with a row for each date and a column for each maturity.
+
+        Example:
+            >>> panel.to_frame()["10y"]
+        """
         return pd.DataFrame(self.yields.copy(), index=self.dates, columns=list(self.labels))
 
     def save(self, path: PathLike) -> None:
-        """Write a `.csv` or `.parquet` file that `atsm.read_panel` reads back exactly."""
+        """Write a `.csv` or `.parquet` file that `atsm.read_panel` reads back exactly.
+
+        Args:
+            path: The file. A CSV file gets its units and name in a `.meta.json` file beside it.
+
+        Example:
+            >>> panel.save("panel.parquet")
+        """
         from atsm.data.panel_files import write_panel  # PyArrow loads slowly
 
         write_panel(self, path)
 
     @cached_property
     def series(self) -> tuple[Series, ...]:
+        """What each column is: its kind, label and maturity."""
         return zero_yields(self.maturities)
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
+        """The maturities as text, such as "3m" and "10y"."""
         return tuple(series.label for series in self.series)
 
     @cached_property
@@ -133,10 +155,15 @@ class YieldPanel:
         return np.diff(dates.astype("datetime64[M]")).astype(float), np.diff(dates) / np.timedelta64(1, "D")
 
     def steps(self, dt: float | None = None, clock: Clock | None = None) -> Array:
-        """Years between successive dates: months / 12 if monthly, else days / 365.25, or `dt` throughout.
+        """Return the years between successive dates: months / 12 if they are monthly, else days / 365.25.
 
-        A `clock` decides step by step, so that later dates change no step: "days" always counts days, and
-        "months" counts months wherever a step is about a whole number of them.
+        Args:
+            dt: One length for every step instead.
+            clock: Decide step by step, so that later dates change no step: "days" always counts days, and
+                "months" counts months wherever a step is about a whole number of them.
+
+        Example:
+            >>> panel.steps(clock="days")
         """
         if dt is not None:
             if not 0 < dt < np.inf:
@@ -147,7 +174,14 @@ class YieldPanel:
         return np.where(in_months, months / 12, days / 365.25)
 
     def columns(self, maturities: Maturities) -> list[int]:
-        """The positions of these maturities in the panel."""
+        """Return the positions of some maturities among the panel's.
+
+        Args:
+            maturities: Years, or labels such as "3m,10y".
+
+        Example:
+            >>> panel.yields[:, panel.columns("2y,10y")]
+        """
         wanted = [maturity_label(tau) for tau in parse_maturities(maturities)]
         if absent := [label for label in wanted if label not in self.labels]:
             raise InputError(f"The panel has no {', '.join(absent)} yield; it has {', '.join(self.labels)}.")
@@ -156,7 +190,15 @@ class YieldPanel:
     def select(
         self, start: DateLike | None = None, end: DateLike | None = None, maturities: Maturities | None = None
     ) -> YieldPanel:
-        """The dates from `start` to `end`, both included, and the given maturities."""
+        """Return the panel for fewer dates or maturities.
+
+        Args:
+            start, end: The first and last day, month or year to keep.
+            maturities: Those to keep: years, or labels such as "3m,10y".
+
+        Example:
+            >>> panel.select(start=2003, end="2007-06", maturities="3m,2y,10y")
+        """
         keep = np.ones(len(self), dtype=bool)
         if start is not None:
             keep &= self.dates >= parse_date(start, "start", last=False)
@@ -172,7 +214,14 @@ class YieldPanel:
         return replace(self, dates=self.dates[keep], maturities=self.maturities[columns], yields=yields)
 
     def rows(self, rows: slice | Mask | Indices | Sequence[int]) -> YieldPanel:
-        """The dates at these positions: a slice, a mask or increasing indices."""
+        """Return the panel for the dates at some positions.
+
+        Args:
+            rows: A slice, a mask or increasing indices.
+
+        Example:
+            >>> quarterly = panel.rows(slice(2, None, 3))
+        """
         return replace(self, dates=self.dates[rows], yields=self.yields[rows])
 
     def __len__(self) -> int:

@@ -59,8 +59,13 @@ def check_destination(path: PathLike) -> None:
 def write_panel(panel: Panel, path: PathLike) -> None:
     """Write a `date` column and one column of decimal, continuously compounded yields per maturity.
 
-    The format version, units and simulated label go into Parquet's metadata or, for `x.csv`,
-    into `x.csv.meta.json`.
+    Args:
+        panel: The yields.
+        path: Ends in .parquet or .csv. The format version, units and simulated label go into Parquet's
+            metadata or, for `x.csv`, into `x.csv.meta.json`.
+
+    Example:
+        >>> atsm.ingest.write_panel(panel, "panel.csv")
     """
     check_destination(path)
     frame = panel.to_frame()

@@ -28,10 +28,14 @@ COLUMNS = ("date", "series", "maturity", "horizon", "span", "value", "error")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Surveys:
-    """`values[t, i]` is the forecast of `series[i]` that became known on `dates[t]`, or NaN.
+    """Survey forecasts of yields, as `atsm.read_surveys` returns them.
 
-    Values are decimal and continuously compounded. `errors` has the standard deviation by which each
-    series may differ from the model's own expectation.
+    Attributes:
+        dates: When the forecasts became known.
+        series: What is forecast: each one's label, maturity, horizon and span.
+        values: `values[t, i]` is for `dates[t]` and `series[i]`: decimal, continuously compounded, or NaN.
+        errors: The standard deviation by which each series may differ from the model's own expectation.
+        simulated: Whether the forecasts are not real.
     """
 
     dates: pd.DatetimeIndex
@@ -42,11 +46,17 @@ class Surveys:
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, *, simulated: bool = False) -> Surveys:
-        """From a row for each forecast, in decimals.
+        """Return the surveys in a table with a row for each forecast, in decimals.
 
-        The columns are `date`, `maturity`, `value`, and `horizon` or `span` or both: the yield of that
-        maturity, averaged over `span` years that begin `horizon` years after the date. These are years, or
-        labels such as "6m". `series` may name the series, and `error` give its error.
+        Args:
+            frame: Has the columns `date`, `maturity`, `value`, and `horizon` or `span` or both: the yield of
+                that maturity, averaged over `span` years that begin `horizon` years after the date. These
+                are years, or labels such as "6m". `series` may name the series, and `error` give its error.
+            simulated: Whether the forecasts are not real.
+
+        Example:
+            >>> row = {"date": "2005-02-14", "maturity": "3m", "horizon": "1y", "value": 0.035}
+            >>> atsm.Surveys.from_frame(pd.DataFrame([row]))
         """
         if absent := [name for name in ("date", "maturity", "value") if name not in frame]:
             raise InputError(f"The surveys have no column {absent[0]}.")
@@ -75,7 +85,11 @@ class Surveys:
         return cls(pd.DatetimeIndex(wide.index), series, wide.to_numpy(dtype=float), errors, simulated)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each forecast, as `from_frame` takes them."""
+        """Return a row for each forecast, as `from_frame` takes them.
+
+        Example:
+            >>> atsm.read_surveys("surveys.csv").to_frame()
+        """
         rows = [
             (self.dates[t], *self.series[i][1:], self.values[t, i], self.errors[i])
             for i, t in np.argwhere(~np.isnan(self.values.T))
@@ -84,10 +98,18 @@ class Surveys:
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The names of the series."""
         return tuple(each.label for each in self.series)
 
     def with_errors(self, errors: float | Mapping[str, float]) -> Surveys:
-        """The same surveys with one other error for all series, or with others for those named."""
+        """Return the same surveys with other errors. A fit follows a series the closer, the smaller its error.
+
+        Args:
+            errors: A standard deviation in decimals: one for all series, or some by label.
+
+        Example:
+            >>> atsm.read_surveys("surveys.csv").with_errors(0.0025)
+        """
         named = errors if isinstance(errors, Mapping) else dict.fromkeys(self.labels, errors)
         for label in named.keys() - set(self.labels):
             raise unknown("survey series", label, self.labels)
@@ -96,10 +118,16 @@ class Surveys:
         return replace(self, errors=tuple(_error(each, pd.Series([size])) for each, size in pairs))
 
     def rows_in(self, dates: pd.DatetimeIndex) -> Indices:
-        """For each survey date, the position among `dates` at which it counts, or -1.
+        """Return, for each survey date, the position among a panel's dates at which it counts, or -1.
 
         Later dates never change that, and it is never before the survey was known. A survey of a month's
         end counts on the month's last trading day, where that is a monthly panel's date.
+
+        Args:
+            dates: The panel's.
+
+        Example:
+            >>> atsm.read_surveys("surveys.csv").rows_in(panel.dates)
         """
         days, own = (index.to_numpy().astype("datetime64[D]").astype(int) for index in (dates, self.dates))
         closing = np.searchsorted(days, own - _CLOSED_DAYS * self.dates.is_month_end)
@@ -108,14 +136,28 @@ class Surveys:
         return np.where(np.append(days, np.inf)[rows] - own <= _STALE_DAYS, rows, -1)
 
     def on(self, dates: pd.DatetimeIndex) -> Array:
-        """The forecasts (dates, series) as more columns of a panel. Of two on one date, the later counts."""
+        """Return the forecasts (dates, series) as more columns of a panel. Of two on a date, the later counts.
+
+        Args:
+            dates: The panel's.
+
+        Example:
+            >>> atsm.read_surveys("surveys.csv").on(panel.dates)
+        """
         table, rows = np.full((len(dates), len(self.series)), np.nan), self.rows_in(dates)
         for t, i in np.argwhere(~np.isnan(self.values) & (rows >= 0)[:, None]):
             table[rows[t], i] = self.values[t, i]
         return table
 
     def digest_on(self, dates: pd.DatetimeIndex) -> str:
-        """A hash of what a panel with these dates sees."""
+        """Return a hash of the forecasts that a panel sees.
+
+        Args:
+            dates: The panel's.
+
+        Example:
+            >>> atsm.read_surveys("surveys.csv").digest_on(panel.dates)
+        """
         table = np.nan_to_num(self.on(dates), nan=np.inf)
         return hashlib.sha256(repr([each[2:] for each in self.series]).encode() + table.tobytes()).hexdigest()
 

@@ -113,6 +113,7 @@ class Estimate:
 
     @property
     def name(self) -> str:
+        """The model, with its estimator and errors."""
         parts = [
             self.estimator,
             *[f"{self.errors} errors"] * bool(self.evidence),
@@ -141,6 +142,7 @@ class Estimate:
 
     @property
     def loglik(self) -> float:
+        """With every constant, and the first date drawn from the stationary law. NaN for a regression."""
         return self.evidence.value if self.evidence else math.nan
 
     @property
@@ -155,10 +157,12 @@ class Estimate:
 
     @property
     def converged(self) -> bool:
+        """Whether the search reached a maximum. False if the values were given."""
         return bool(self.search and self.search.converged)
 
     @property
     def on_boundary(self) -> tuple[str, ...]:
+        """The parameters that rest on an edge of their range."""
         return self.search.on_boundary if self.search else ()
 
     @property
@@ -168,10 +172,12 @@ class Estimate:
 
     @property
     def n_starts(self) -> int:
+        """How many starting points the search tried."""
         return self.search.starts if self.search else 0
 
     @property
     def respects_domain(self) -> bool:
+        """False if a square-root factor is clearly negative on more than a few dates."""
         return self.outside_domain <= OUTSIDE_ALLOWED
 
     @property
@@ -186,10 +192,12 @@ class Estimate:
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion; lower is better."""
         return 2 * self.n_parameters - 2 * self.loglik
 
     @property
     def bic(self) -> float:
+        """Schwarz's information criterion, with dates as the observations; lower is better."""
         return math.log(self.n_dates) * self.n_parameters - 2 * self.loglik
 
     @cached_property
@@ -199,6 +207,7 @@ class Estimate:
 
     @cached_property
     def likelihood(self) -> Likelihood:
+        """The log-likelihood as a function of the parameters; see `atsm.likelihood`."""
         if self.evidence is None:
             raise InputError(
                 f"{self.name} has no likelihood, and so none of the tests and errors that need one."

@@ -38,7 +38,18 @@ def check(
     surveys: Surveys | None = None,
     **options: object,
 ) -> Choice:
-    """Look up the names and options, and refuse a combination that makes no sense. None means unset."""
+    """Raise `InputError` if `atsm.fit` would refuse these names or options, without any data.
+
+    Args:
+        model, estimator, errors, surveys, **options: As for `atsm.fit`. An option of None is unset.
+
+    Returns:
+        What the names stand for, with the estimator's `options` filled in.
+
+    Example:
+        >>> atsm.estimators.check("cir1", "sml").options.draws
+        500
+    """
     if estimator not in ESTIMATORS:
         raise unknown("estimator", estimator, ESTIMATORS)
     family = get_model(model)
@@ -71,9 +82,16 @@ def likelihood(
     surveys: Surveys | None = None,
     **options: object,
 ) -> Likelihood:
-    """The log-likelihood as a function of named parameters: see `value` and `value_and_gradient`.
+    """Prepare the log-likelihood as a function of named parameters, so that each call is quick.
 
-    The arguments are those of `atsm.fit`. It is prepared once, so that each call is quick.
+    Args:
+        panel, model, estimator, errors, surveys, **options: As for `atsm.fit`.
+
+    Returns:
+        An object with the methods `value(params)` and `value_and_gradient(params)`.
+
+    Example:
+        >>> atsm.likelihood(panel, fit.model).value(fit.params)
     """
     prepared = check(model, estimator, errors, surveys=surveys, **options).on(panel)
     repeat(prepared.model.name, doubt_units(panel))

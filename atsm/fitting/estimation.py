@@ -46,24 +46,42 @@ def fit(
         panel: Zero yields: a panel, or a table or file that `atsm.read_panel` reads without options.
             For "wu-xia" it may hold forward rates, headed f3m, f6m and so on.
         model: A name from `atsm models`, such as "afns"; a YAML file or its content; or an `atsm.Model`.
-        estimator: "kalman" (the default), "inversion", "inversion-qml", "sml", "continuous" or
-            "continuous-ito".
-        errors: How yields differ from the model's: by errors of one size, "common" (the default), or
-            "per-maturity", "log-quadratic" or "full".
+        estimator: "kalman" (the default and the fastest), the Kalman filter's likelihood; "inversion" or
+            "inversion-qml", which take some yields to have no error; "sml", simulated maximum likelihood;
+            or "continuous" or "continuous-ito", for dense records. "acm" is estimated by regressions.
+        errors: How yields differ from the model's: by errors of one size, "common" (the default); of a
+            size "per-maturity"; of a variance that is "log-quadratic" in maturity; or with a "full"
+            covariance.
         fixed: Parameters to hold at a value. None estimates one that is held by default.
         surveys: Forecasts of yields, as from `atsm.read_surveys`, which steady the term premium.
         start: An earlier fit or some parameter values, tried besides the default starts.
-        starts: The number of fresh starting points. With 0 the search goes on from `start` alone.
-        seed: Of the starting points and of any simulation; 0 by default.
+        starts: The number of fresh starting points; by default it depends on the model. With 0 the search
+            goes on from `start` alone, or from one guess.
+        seed: Of the starting points and of any simulation; 0 by default. One seed gives the same bytes.
         at: Values to evaluate the model at, in place of a search. A fit given here also supplies the
             model, estimator, errors, options, fixed values and surveys that are not named.
-        **options: The estimator's own, such as `dt`, `exact`, `draws`, `filter` or `bounds`.
+        **options: The estimator's own.
+
+            - Any likelihood: `dt`, the years between dates; or `clock`, "months" (the default on a monthly
+              panel) or "days".
+            - "kalman": `floor=True` raises a negative filtered square-root factor to zero.
+            - Shadow-rate models: `filter`, "iterated" (the default) or "extended"; and `bounds`, a file of
+              lower bounds by date.
+            - Inversion: `exact`, the yields with no error, one for each factor; `ar1=True` for
+              autocorrelated errors on the others.
+            - "sml": `draws` for each date (500); `method`, "auto", "paths" or "particles".
+            - Continuous: `noise`, the yields' error as a decimal or a list by maturity; `zakai=True` to
+              filter one factor on a grid, with its `nodes` (25) and `substeps` between dates (4).
+            - "acm": the number of `factors` (5); the yields that they summarise, `components`
+              ("3m..120m"); the bonds whose `returns` give the prices of risk ("6m,1y..10y"); a
+              `short_rate` that stands in for the one-month yield before `splice` ("1982-01"); and the
+              bootstrap's `replications` (200).
 
     Returns:
         The `Fit`. What there is to be wary of is in its `warnings`.
 
     Example:
-        >>> fit = atsm.fit(atsm.read_panel("yields.csv"), "afns")
+        >>> fit = atsm.fit(panel, "afns")
         >>> print(fit.summary())
     """
     whole("starts", starts or 0, 0, STARTS)
@@ -142,5 +160,12 @@ def load_fit(path: PathLike, model: ModelLike | None = None) -> Fit:
         path: The JSON file. If it was edited, it opens as a fit at given values, with a warning.
         model: The fit's Python class, if it had one, which the file does not hold. Without it the fit
             prices and forecasts, but allows no new inference.
+
+    Returns:
+        The `Fit`, with its data.
+
+    Example:
+        >>> fit.save("fit.json")
+        >>> atsm.load_fit("fit.json").params
     """
     return announced(read_estimate(path, model))

@@ -31,7 +31,26 @@ if TYPE_CHECKING:
 
 
 class Fit(Estimate):
-    """The result of `atsm.fit`. Standard errors are computed when first asked for."""
+    """The result of `atsm.fit`. Standard errors are computed when first asked for.
+
+    Attributes:
+        panel, surveys: The data.
+        model, estimator, errors, options: What was estimated, and how.
+        fixed: The parameters that were held, with their values.
+        factors: Arrays by date: `filtered` and `smoothed`, with `filtered_cov` and `smoothed_cov`.
+        error_covariance: Of the yields' errors, with zeros for those that are taken as exact.
+        details: The estimator's own figures. For "sml": the `method` used, the log-likelihood's
+            `mc_error`, the effective sample size on the median and worst date (`ess`, `lowest_ess`), and
+            whether the transition `density` is exact.
+    """
+
+    # Each takes the fit first, so that one signature and one docstring serve the function and the method.
+    forecast = forecast
+    term_premium = term_premium
+    short_rate_path = short_rate_path
+    excess_returns = excess_returns
+    shadow_rates = shadow_rates
+    lift_off = lift_off
 
     @property
     def std_errors(self) -> pd.Series:
@@ -51,55 +70,18 @@ class Fit(Estimate):
         lags: Lags = None,
         diagnostics: Record | None = None,
     ) -> Summary:
-        """Estimates, errors, tests and warnings, to print or export; see `atsm.inference.summarise`."""
+        """Return the estimates, standard errors, tests and warnings, to print or export.
+
+        Args:
+            method, lags: Of the standard errors, as for `atsm.inference.standard_errors`.
+            level: Of the confidence intervals.
+            diagnostics: The result of `atsm.inference.diagnose`, if it is at hand.
+
+        Example:
+            >>> print(fit.summary(lags="auto"))
+        """
         summary = summarise(self, method, level, lags=lags, diagnostics=diagnostics)
         return replace(summary, warnings=[*summary.warnings, *unanchored(self)])
-
-    def forecast(
-        self,
-        horizon: int,
-        *,
-        maturities: Maturities | None = None,
-        level: float = 0.9,
-        carry: Carry = "none",
-        given: ViewsLike | None = None,
-    ) -> pd.DataFrame:
-        """Yields 1 to `horizon` dates after the last one; see `atsm.forecast.forecast`."""
-        return forecast(self, horizon, maturities=maturities, level=level, carry=carry, given=given)
-
-    def term_premium(
-        self,
-        maturities: Maturities | None = None,
-        *,
-        level: float | None = 0.9,
-        filtered: bool = False,
-        lags: Lags = "auto",
-    ) -> pd.DataFrame:
-        """Each yield as expected short rates, premium and convexity; see `atsm.forecast.term_premium`."""
-        return term_premium(self, maturities, level=level, filtered=filtered, lags=lags)
-
-    def short_rate_path(
-        self,
-        horizons: Maturities = HORIZONS,
-        *,
-        level: float | None = 0.9,
-        filtered: bool = False,
-        lags: Lags = "auto",
-    ) -> pd.DataFrame:
-        """The short rate expected at each horizon; see `atsm.forecast.short_rate_path`."""
-        return short_rate_path(self, horizons, level=level, filtered=filtered, lags=lags)
-
-    def excess_returns(
-        self,
-        maturities: Maturities | None = None,
-        *,
-        holding: str | float = "1m",
-        level: float | None = 0.9,
-        filtered: bool = False,
-        lags: Lags = "auto",
-    ) -> pd.DataFrame:
-        """What bonds are expected to earn over a bill; see `atsm.forecast.excess_returns`."""
-        return excess_returns(self, maturities, holding=holding, level=level, filtered=filtered, lags=lags)
 
     @property
     def shadow_rate(self) -> pd.Series:
@@ -107,18 +89,6 @@ class Fit(Estimate):
         return pd.Series(
             bounded(self).shadow_rate(self.factors.filtered), self.panel.dates, name="shadow_rate"
         )
-
-    def shadow_rates(
-        self, *, level: float | None = 0.9, smoothed: bool = False, lags: Lags = "auto"
-    ) -> pd.DataFrame:
-        """With a band, the bound and the chance of being at it; see `atsm.forecast.shadow_rates`."""
-        return shadow_rates(self, level=level, smoothed=smoothed, lags=lags)
-
-    def lift_off(
-        self, months: int = 120, *, date: DateLike | None = None, margin: float = 0.0, seed: int = 0
-    ) -> pd.DataFrame:
-        """When the short rate will first be above its bound; see `atsm.forecast.lift_off`."""
-        return lift_off(self, months, date=date, margin=margin, seed=seed)
 
     def apply(self, panel: YieldPanel | pd.DataFrame | PathLike, surveys: Surveys | None = None) -> Fit:
         """The same estimates, covariance and settings on other dates, at any frequency.
@@ -129,17 +99,36 @@ class Fit(Estimate):
 
         Returns:
             A `Fit` whose factors, premia and forecasts are those of `panel`.
+
+        Example:
+            >>> earlier = atsm.fit(panel.select(end=2007), "vasicek1")
+            >>> earlier.apply(panel).term_premium("10y").tail(1)
         """
         return announced(applied(self, panel_for(self.model, panel), surveys))
 
     def plot(self, kind: str = "curves", **options: Maturities | None) -> Figure:
-        """One of the report's figures; see `atsm.report.plot`."""
+        """Return one of the report's figures, for Plotly.
+
+        Args:
+            kind: Which one; `atsm.report.plot` lists them.
+            **options: That figure's own, such as `maturities`.
+
+        Example:
+            >>> fit.plot("curves").write_html("curves.html")
+        """
         from atsm.report.plots import plot  # the one call to a higher layer
 
         return plot(self, kind, **options)
 
     def save(self, path: PathLike) -> None:
-        """Write one self-contained JSON file, data included, for `atsm.load_fit`."""
+        """Write the fit, data included, for `atsm.load_fit` and the commands.
+
+        Args:
+            path: The JSON file.
+
+        Example:
+            >>> fit.save("fit.json")
+        """
         write_estimate(_recorded(self), path)
 
 

@@ -70,8 +70,9 @@ def blend(forecasts: pd.DataFrame, models: Sequence[str] | None = None) -> pd.Da
         Rows like those given, with the further column `weight`.
 
     Example:
-        >>> result = atsm.backtest(panel, "afns-random-level", record_years=10)
-        >>> latest(blend(pd.concat([result.forecasts, result.unscored])))
+        >>> result = atsm.backtest(panel, "diebold-li", record_years=3)
+        >>> blended = atsm.forecast.blend(pd.concat([result.forecasts, result.unscored]))
+        >>> atsm.forecast.latest(blended)
     """
     check_table(forecasts, [*COLUMNS, *FOR_BLEND])
     names = default_members(list(forecasts["model"].unique())) if models is None else models

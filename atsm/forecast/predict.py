@@ -141,7 +141,7 @@ def forecast(
     """Yields on each of the `horizon` dates after the last one.
 
     Args:
-        fit: From `atsm.fit`, `atsm.load_fit` or `Fit.apply`.
+        fit: The `Fit`, which also has this as a method.
         horizon: How many dates ahead, at the panel's own spacing.
         maturities: Of the zero yields; by default the fit's.
         level: Of the interval. It covers future shocks, the uncertainty of today's factors and measurement
@@ -200,9 +200,19 @@ def _expected(fit: Estimate, years: Array) -> Array:
 
 
 def in_sample_errors(fit: Estimate, horizons: HorizonsLike = (1, 4, 12)) -> pd.DataFrame:
-    """Brandt and He's (2002) Tables 4 and 6: actual less predicted yields, by horizon and maturity.
+    """Measure actual less predicted yields, as in Brandt and He's (2002) Tables 4 and 6.
 
     These are not forecasts: the smoothed factors and the parameters both draw on later dates.
+
+    Args:
+        fit: From `atsm.fit`, `atsm.load_fit` or `Fit.apply`.
+        horizons: How many dates ahead.
+
+    Returns:
+        A row for each horizon and maturity, with the errors' number `n`, `mean`, `sd` and `mse`.
+
+    Example:
+        >>> atsm.forecast.in_sample_errors(fit, [1, 12])
     """
     panel, tables = fit.panel, []
     clock = np.append(0.0, np.cumsum(panel.steps(fit.options.get("dt"))))

@@ -112,20 +112,29 @@ def term_premium(
     filtered: bool = False,
     lags: Lags = "auto",
 ) -> pd.DataFrame:
-    """The model's "yield" on each date as "expected" + "premium" + "convexity".
-
-    "expected" is the average short rate expected until maturity, and "premium" what that average gains
-    under the risk-neutral measure. "risk_neutral" is the yield at zero prices of risk.
+    """Split the model's yield on each date into expected short rates, a term premium and convexity.
 
     Args:
+        fit: The `Fit`, which also has this as a method.
         maturities: By default the panel's. "5y5y" is the five-year forward yield five years on.
-        level: Of the band from "lower" to "upper" around the premium, given the uncertainty of the factors
-            and of the estimates. It is NaN if the data do not identify the premium; None leaves it out.
+        level: Of the band around the premium, given the uncertainty of the factors and of the estimates.
+            It is NaN if the data do not identify the premium; None leaves it out, and saves time.
         filtered: Use only the yields up to each date for its factors.
         lags: The dates over which the band allows for serial correlation; by default chosen from the data.
 
     Returns:
-        A row for each date, and under each part a column for each maturity.
+        A row for each date, and under each of these parts a column for each maturity, in decimals.
+
+        - "yield": the model's, which is the sum of the next three.
+        - "expected": the average short rate expected until maturity.
+        - "premium": that average under the risk-neutral measure, less "expected".
+        - "convexity": the yield less the risk-neutral average.
+        - "risk_neutral": the yield at zero prices of risk. The New York Fed's premium is "yield" less
+          this, and Kim and Wright's is "yield" less "expected".
+        - "lower", "upper": the premium's band.
+
+    Example:
+        >>> fit.term_premium("10y,5y5y")["premium"]
     """
     periods = parse_periods(fit.panel.maturities if maturities is None else maturities)
     repeat(fit.name, warnings_of(fit))
@@ -154,9 +163,19 @@ def short_rate_path(
     filtered: bool = False,
     lags: Lags = "auto",
 ) -> pd.DataFrame:
-    """On each date, the short rate "expected" at each horizon. The other arguments are `term_premium`'s.
+    """Find the path of the short rate that was expected on each date.
 
-    The band is that of the expectation, and not of the rate that will come about.
+    Args:
+        fit: The `Fit`, which also has this as a method.
+        horizons: How far ahead: years, or labels such as "6m,2y".
+        level: Of the band, which is that of the expectation, and not of the rate that will come about.
+        filtered, lags: As for `term_premium`.
+
+    Returns:
+        A row for each date, and under "expected", "lower" and "upper" a column for each horizon.
+
+    Example:
+        >>> fit.short_rate_path("1y..5y")["expected"].iloc[-1]
     """
     years = parse_maturities(horizons)
 
@@ -177,9 +196,19 @@ def excess_returns(
     filtered: bool = False,
     lags: Lags = "auto",
 ) -> pd.DataFrame:
-    """On each date, a zero-coupon bond's "expected" log return over `holding` less a bill's, a year.
+    """Find zero-coupon bonds' expected log returns over a bill's, at an annual rate.
 
-    By default for the panel's maturities beyond `holding`. The other arguments are `term_premium`'s.
+    Args:
+        fit: The `Fit`, which also has this as a method.
+        maturities: Of the bonds; by default the panel's beyond `holding`.
+        holding: How long they are held: years, or a label such as "1y".
+        level, filtered, lags: As for `term_premium`.
+
+    Returns:
+        A row for each date, and under "expected", "lower" and "upper" a column for each maturity.
+
+    Example:
+        >>> fit.excess_returns("5y,10y", holding="1y")["expected"]
     """
     held = parse_maturity(holding)
     years = (

@@ -72,6 +72,9 @@ def latest(forecasts: pd.DataFrame, *, level: float = 0.9) -> pd.DataFrame:
     Returns:
         The columns model, origin, target, horizon, maturity, current, forecast, sd, lower, upper and
         weight. The last is how far `blend` moves from `current` to its members, and NaN for other models.
+
+    Example:
+        >>> atsm.forecast.latest(atsm.backtest(panel, "ar1").unscored)
     """
     check_table(forecasts)
     rows = forecasts[forecasts["origin"] == forecasts["origin"].max()].reset_index(drop=True)
@@ -81,12 +84,28 @@ def latest(forecasts: pd.DataFrame, *, level: float = 0.9) -> pd.DataFrame:
 
 
 def score(forecasts: pd.DataFrame, *, level: float = 0.9, pooled: bool = False) -> pd.DataFrame:
-    """One row for each model, horizon and maturity; or, if `pooled`, for all maturities together.
+    """Score forecasts against their outcomes and against the random walk.
 
-    `n` counts the targets where the forecast, the outcome and the random walk's forecast all exist,
-    and `missed` those where only the forecast does not. `bias` is forecast less actual, `ratio` is
-    `rmse` over the random walk's on the same targets, and a negative `dm` (Diebold-Mariano, squared
-    errors) favours the model. `coverage` is that of the central interval at `level`.
+    Args:
+        forecasts: The `forecasts` of one or more backtests.
+        level: The probability of the central intervals whose coverage is scored.
+        pooled: Score all maturities together.
+
+    Returns:
+        A row for each model, horizon and maturity, in decimals.
+
+        - `n`: the targets where the forecast, the outcome and the random walk's forecast all exist.
+        - `missed`: those where only the forecast does not.
+        - `bias`: the mean of forecast less actual.
+        - `rmse`, `rmse_random_walk`, `ratio`: on the same targets. A ratio below 1 beats the random walk.
+        - `coverage`: the share of outcomes inside the interval.
+        - `crps`: the continuous ranked probability score; lower is better.
+        - `dm`, `p_value`: Diebold and Mariano's two-sided test of equal squared errors. A negative
+          statistic favours the model.
+
+    Example:
+        >>> forecasts = atsm.backtest(panel, "ar1").forecasts
+        >>> atsm.forecast.score(forecasts[forecasts["target"] >= "2009"], pooled=True)
     """
     check_table(forecasts)
     law = _law(forecasts)
@@ -120,9 +139,17 @@ def score(forecasts: pd.DataFrame, *, level: float = 0.9, pooled: bool = False) 
 
 
 def combine(forecasts: pd.DataFrame, models: Sequence[str] | None = None) -> pd.DataFrame:
-    """The equal-weight mean of `models` (by default, all), as the forecasts of a model "combination".
+    """Return the equal-weight mean of several models' forecasts, as the rows of a model "combination".
 
     It exists where each member has a forecast. Its quantiles are close to the mean of theirs.
+
+    Args:
+        forecasts: The `forecasts` of one or more backtests of a panel.
+        models: The members; by default all.
+
+    Example:
+        >>> forecasts = atsm.backtest(panel, ["ar1", "diebold-li"]).forecasts
+        >>> atsm.forecast.score(atsm.forecast.combine(forecasts))
     """
     check_table(forecasts)
     members = members_of(forecasts, models)

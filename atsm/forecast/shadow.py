@@ -40,6 +40,7 @@ def shadow_rates(
     """The shadow rate on each date, and whether the short rate is at its bound.
 
     Args:
+        fit: A shadow-rate model's `Fit`, which also has this as a method.
         level: Of the band, which covers the factors and the estimates, but not the choice of the model or of
             a fixed bound: see `shadow_range` for those. None leaves it out.
         smoothed: Use all dates' yields, and not only those up to each date.
@@ -48,6 +49,10 @@ def shadow_rates(
     Returns:
         By date: shadow_rate, lower, upper, bound, and at_bound, the probability that the shadow rate is
         below the bound, at the estimated parameters.
+
+    Example:
+        >>> shadow = atsm.fit(panel, "shadow-vasicek1", fixed={"lower_bound": 0}, starts=0)
+        >>> shadow.shadow_rates().tail()
     """
     model, factors = bounded(fit), fit.factors
     repeat(fit.name, warnings_of(fit))
@@ -66,6 +71,7 @@ def lift_off(
     """When the short rate will first be above its bound, looked at once a month.
 
     Args:
+        fit: A shadow-rate model's `Fit`, which also has this as a method.
         months: How far to look ahead.
         date: Look from the last of the fit's dates up to this one, with the yields known then.
         margin: How far above the bound counts as lift-off, as a decimal.
@@ -74,6 +80,10 @@ def lift_off(
     Returns:
         By month from 0: its date; `probability`, of lift-off in that month; `lifted`, of lift-off by then;
         and `at_bound`, of being within `margin` of the bound then, whatever came before.
+
+    Example:
+        >>> shadow = atsm.fit(panel, "shadow-vasicek1", fixed={"lower_bound": 0}, starts=0)
+        >>> shadow.lift_off(24, margin=0.0025)["lifted"]
     """
     if not 0 <= margin < 0.1:
         raise InputError(f"The margin must be a decimal from 0, such as 0.0025 for 25 bp, not {margin}.")

@@ -24,9 +24,18 @@ _COLUMNS = (
 
 
 def likelihood_ratio_test(restricted: Estimate, general: Estimate) -> Test:
-    """Test a fit against one that contains it: `statistic`, `df`, `p_value` and `warnings`.
+    """Test a fit against one that contains it.
 
-    Heed the warnings: they say when the statistic does not have the chi-square law of its p-value.
+    Args:
+        restricted, general: Fits of the same data, the first with fewer free parameters.
+
+    Returns:
+        A dictionary of `statistic`, `df`, `p_value` and `warnings`. Heed the warnings, which say when
+        the statistic does not have the chi-square distribution of its p-value.
+
+    Example:
+        >>> restricted = atsm.fit(panel, fit.model, fixed={"lambda_1": 0})
+        >>> atsm.likelihood_ratio_test(restricted, fit)["p_value"]
     """
     for fit in (restricted, general):
         if fit.evidence is None:
@@ -74,7 +83,17 @@ def _cautions(restricted: Estimate, general: Estimate) -> Iterator[str]:
 
 
 def nested_tests(fits: Mapping[str, Estimate]) -> list[Test]:
-    """`likelihood_ratio_test` of each fit, `restricted`, against each next larger one, `general`."""
+    """Test each fit against each next larger one that contains it.
+
+    Args:
+        fits: By names of your choice.
+
+    Returns:
+        Each `likelihood_ratio_test`, with the names of its `restricted` and `general` fit.
+
+    Example:
+        >>> atsm.inference.nested_tests({"one factor": atsm.fit(panel, "vasicek1"), "two": fit})
+    """
     fits = {key: fit for key, fit in fits.items() if fit.evidence and not is_unbounded(fit)}
     pairs = [(a, b) for a in fits for b in fits if is_nested(fits[a], fits[b])]
     return [
@@ -132,13 +151,22 @@ def _row(key: str, fit: Estimate, group: list[Estimate], by: str) -> Record:
 
 
 def rank(fits: Iterable[Estimate] | Mapping[str, Estimate], by: str = "bic") -> pd.DataFrame:
-    """A row for each fit, by its key or name, best first within each `group` of comparable likelihoods.
+    """Rank fits, best first within each group of comparable likelihoods.
 
-    `rank` starts again at 1 in each group, and `behind` is the distance in `by` from the group's best.
-    As among optima, a fit whose factors leave their domain comes after those whose factors do not.
-    Where a model has both an exact and a `quasi` likelihood, the latter's fit is ranked by
-    `exact_loglik`, the exact one at its parameters. A fit that is `unbounded` gets no rank, nor does
-    one without a likelihood, whose group is empty.
+    A fit whose factors leave their domain comes after those whose factors do not.
+
+    Args:
+        fits: Several fits, or a mapping from your names to them.
+        by: "bic", "aic" or "loglik".
+
+    Returns:
+        A row for each fit. `rank` starts again at 1 in each `group`, and `behind` is the distance in `by`
+        from the group's best. Where a model has both an exact and a `quasi` likelihood, the latter's fit
+        is ranked by `exact_loglik`, the exact one at its parameters. A fit whose likelihood is `unbounded`
+        gets no rank, nor does one without a likelihood, whose group is empty.
+
+    Example:
+        >>> atsm.inference.rank([fit, atsm.fit(panel, "vasicek1")], by="aic")
     """
     if by not in _CRITERIA:
         raise unknown("criterion", by, _CRITERIA)

@@ -18,10 +18,16 @@ TESTS = ("serial_correlation", "normality", "heteroskedasticity")
 
 
 def innovations(fit: Estimate) -> pd.DataFrame:
-    """Each yield less its forecast from the date before, over that forecast's standard deviation.
+    """Return each yield less its forecast from the date before, over that forecast's standard deviation.
 
     The forecasts are the Kalman filter's at the fit's parameters, whichever estimator found them.
     That filter knows no autocorrelated errors, so yields that have them are left out.
+
+    Args:
+        fit: From `atsm.fit`, `atsm.load_fit` or `Fit.apply`.
+
+    Example:
+        >>> atsm.inference.innovations(fit).std()
     """
     if fit.evidence is None:
         return pd.DataFrame(_of_observed_factors(fit), fit.panel.dates, list(fit.panel.labels))

@@ -15,10 +15,17 @@ _TERMS_PER_PARAMETER = 3
 
 
 def stability_test(fit: Estimate, split: DateLike | None = None) -> Test | None:
-    """The robust score test of a break in all parameters (Andrews and Fair 1988). It needs no new fit.
+    """Test for a break in all parameters, by a robust score test (Andrews and Fair 1988) with no new fit.
 
-    The second part starts at the date `split`, by default in the middle. Returns `statistic`, `df`,
-    `p_value` and `split`, or None if the sample is too short to be halved.
+    Args:
+        fit: From `atsm.fit` or `atsm.load_fit`.
+        split: The first date after the break; by default the middle one.
+
+    Returns:
+        A dictionary of `statistic`, `df`, `p_value` and `split`; or None if the sample is too short to halve.
+
+    Example:
+        >>> atsm.inference.stability_test(fit, "2005-01")
     """
     if fit.evidence is None:
         return None

@@ -35,13 +35,19 @@ Lags = int | Literal["auto"] | None
 
 
 def standard_errors(fit: Estimate, method: str = "sandwich", *, lags: Lags = None) -> StandardErrors:
-    """Standard errors by `method`.
+    """Return a fit's `StandardErrors`.
 
-    `sandwich` is robust to a wrong error law. Its bread is Duan and Simonato's (1999) information
-    matrix for the `kalman` estimator, and the Hessian for others. `information`, `hessian` and `opg`
-    (outer products of the scores) invert one matrix, and take the likelihood to be the true one.
-    `lags` makes the sandwich robust to serial correlation too (Newey and West 1987), and "auto" chooses
-    their number from the data. By default there are none, except for the continuous estimators.
+    Args:
+        fit: From `atsm.fit` or `atsm.load_fit`.
+        method: "sandwich" is valid if the first two moments are right. Its bread is Duan and Simonato's
+            (1999) information matrix for the "kalman" estimator, and the Hessian for others.
+            "information" ("kalman" only), "hessian" and "opg" (outer products of the scores) invert one
+            matrix, and take the likelihood to be the true one.
+        lags: Make the sandwich robust to serial correlation too (Newey and West 1987); "auto" chooses
+            their number from the data. By default there are none, except for the continuous estimators.
+
+    Example:
+        >>> atsm.inference.standard_errors(fit, lags="auto").std_errors
     """
     fit = fit.source or fit
     if method not in METHODS:
@@ -74,7 +80,15 @@ def _curvature(around: Neighbourhood, method: str) -> tuple[Array, float, str]:
 
 
 class StandardErrors:
-    """`std_errors` and `covariance` cover all parameters, with NaN where `status` says why there is none."""
+    """The result of `standard_errors`.
+
+    Attributes:
+        std_errors, covariance: Of all parameters, with NaN where `status` says why there is none.
+        status: By parameter: "fixed", "on boundary", "not identified", or empty. The others' errors take
+            the first two as given, and allow for the third.
+        method, lags, description: How they were computed.
+        warnings: What to be wary of.
+    """
 
     def __init__(
         self, fit: Estimate, around: Neighbourhood, method: str, lags: int | Literal["auto"]
@@ -137,14 +151,28 @@ class StandardErrors:
         return texts
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """By parameter: `estimate`, `std_error`, `lower` and `upper`."""
+        """Return each parameter's `estimate` and `std_error`, and its interval from `lower` to `upper`.
+
+        Args:
+            level: Of the confidence intervals.
+
+        Example:
+            >>> atsm.inference.standard_errors(fit).intervals(0.9)
+        """
         table = normal_intervals(self._params, self._around.likelihood.parameters, self.std_errors, level)
         for name, ends in self.ratio_intervals(level).items():
             table.loc[name, ["lower", "upper"]] = ends
         return table
 
     def ratio_intervals(self, level: float) -> dict[str, tuple[float, float]]:
-        """For the parameters that the yields determine as ratios, whose estimates are skewed."""
+        """Return the intervals of parameters that the yields determine as ratios, whose estimates are skewed.
+
+        Args:
+            level: Of the confidence intervals.
+
+        Example:
+            >>> atsm.inference.standard_errors(fit).ratio_intervals(0.95)
+        """
         params, found = self._params, {}
         for name, divisor in self._around.likelihood.model.divisors().items():
             at = [params.index.get_loc(name), params.index.get_loc(divisor)]
@@ -156,11 +184,17 @@ class StandardErrors:
     def derived(
         self, function: Callable[[dict[str, float]], Mapping[str, float]] | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """`intervals` of other quantities, by the delta method.
+        """Return `intervals` of other quantities, by the delta method.
 
-        `function` maps named parameters to named values. By default these are the half-lives, the
-        risk-neutral parameters, the Feller ratios, the mean short rate and the long yield; their
-        column `no_meaning` is 1 where the data cannot show such a value, or it is absurd.
+        Args:
+            function: Maps named parameters to named values. By default these are the half-lives in years,
+                the risk-neutral parameters, the Feller ratios, the mean short rate and the long yield; their
+                column `no_meaning` is 1 where the data cannot show such a value, or it is absurd.
+            level: Of the confidence intervals.
+
+        Example:
+            >>> errors = atsm.inference.standard_errors(fit)
+            >>> errors.derived(lambda params: {"gap": params["kappa_2"] - params["kappa_1"]})
         """
         likelihood, z = self._around.likelihood, critical_value(level)
 
@@ -197,7 +231,17 @@ class StandardErrors:
     def band(
         self, function: Callable[[dict[str, float]], Array], level: float, variance: Array | float = 0.0
     ) -> Band:
-        """See `Uncertainty.band`."""
+        """Return the lower and upper ends of a band around an array, by the delta method.
+
+        Args:
+            function: Maps named parameters to the array.
+            level: The band's probability, at each point.
+            variance: Of each value, from other sources than the estimates.
+
+        Example:
+            >>> errors = atsm.inference.standard_errors(fit)
+            >>> lower, upper = errors.band(lambda params: np.exp(-params["kappa_1"] * np.arange(10)), 0.9)
+        """
         names, centre = self._around.likelihood.names, function(self._params.to_dict())
         errors = self._delta(
             lambda system: function(dict(zip(names, system.vector.tolist(), strict=True))).ravel()

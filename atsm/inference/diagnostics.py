@@ -29,7 +29,20 @@ from atsm.support.progress import working
 
 
 def diagnose(fit: Estimate) -> Record:
-    """Pricing errors, tests, derived quantities and the optima found. A test that does not apply is None."""
+    """Test a fit's specification, and describe its errors.
+
+    Args:
+        fit: From `atsm.fit`, `atsm.load_fit` or `Fit.apply`.
+
+    Returns:
+        A dictionary in JSON's types. It has `rmse_bp` and the `pricing_errors` by maturity, `derived`
+        quantities, the `search` with its optima, and these tests, each None where it does not apply:
+        `lm_test`; `stability`; and of the innovations, `serial_correlation` (Ljung-Box), `normality`
+        (Jarque-Bera) and `heteroskedasticity` (McLeod-Li), with up to 10 lags.
+
+    Example:
+        >>> atsm.inference.diagnose(fit)["rmse_bp"]
+    """
     return copy.deepcopy(_diagnostics(fit))
 
 

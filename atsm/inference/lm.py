@@ -27,19 +27,24 @@ _LEAST_COVERAGE = 0.25
 def lm_test(fit: Estimate) -> Test | None:
     """Test the model's intercepts and loadings against free ones, by the lesser of two LM statistics.
 
-    | Statistic | Its p-value | What it is |
-    |---|---|---|
-    | `robust` | `robust_p_value` | Duan and Simonato's equation 15, with the scores' outer products |
-    | `classical` | `classical_p_value` | The same scores, with the information matrix |
-    | `statistic` | `p_value` | The lesser of the two, so it rejects only if both do |
+    Duan and Simonato's (1999) statistic rejects a true model too often in samples of the usual length.
+    The lesser of two is atsm's own remedy, and costs some power; docs/evidence/accuracy.md measures both.
 
-    The paper's statistic rejects a true model too often in samples of the usual length. The lesser of two
-    is atsm's own remedy, and costs some power; docs/evidence/accuracy.md measures both effects.
+    Args:
+        fit: Of the "kalman" estimator. Of more than 40 maturities, only the yields at up to 16 are used,
+            and the result's `maturities` names them.
 
-    All three have `df` degrees of freedom: N (n + 1) - n (n + 1) / 2 - 2 n for N maturities and n factors,
-    or as many as are left where the model's own parameters can mimic some of these departures.
-    Of more than 40 maturities, only the yields at up to 16 are used, and `maturities` names them.
-    None if the estimator is not `kalman`, nothing is left to test, or the dates are too few.
+    Returns:
+        A dictionary; or None for another estimator, if nothing is left to test, or if the dates are too few.
+
+        - `robust`, `robust_p_value`: their equation 15, with the scores' outer products.
+        - `classical`, `classical_p_value`: the same scores, with the information matrix.
+        - `statistic`, `p_value`: the lesser of the two, so it rejects only if both do.
+        - `df`: N (n + 1) - n (n + 1) / 2 - 2 n for N maturities and n factors, or as many as are left
+          where the model's own parameters can mimic some of these departures.
+
+    Example:
+        >>> atsm.inference.lm_test(fit)["p_value"]
     """
     if fit.evidence is None:
         return None

@@ -172,6 +172,10 @@ def ingest(paths: Paths, options: IngestOptions | None = None, *, progress: bool
 
     Returns:
         The panel and its account. Unlike `read_panel`, this issues no warnings: they are in the result.
+
+    Example:
+        >>> read = atsm.ingest.ingest("yields.csv", atsm.ingest.IngestOptions(start=2003))
+        >>> read.panel, read.warnings
     """
     options = options or IngestOptions()
     sources = _sources(paths)
@@ -206,7 +210,7 @@ def ingest(paths: Paths, options: IngestOptions | None = None, *, progress: bool
 
 
 def read_panel(paths: Paths, **options: Unpack[Keywords]) -> YieldPanel:
-    """Zero yields from one or more files, bootstrapped if they hold par, swap or OIS quotes.
+    """Read zero yields from one or more files, bootstrapping them from par, swap or OIS quotes if need be.
 
     Files of Nelson-Siegel or Svensson parameters give yields at any `maturities`.
     An option that is left out is taken from the files. Where they leave doubt, an error names it.
@@ -214,29 +218,37 @@ def read_panel(paths: Paths, **options: Unpack[Keywords]) -> YieldPanel:
     Args:
         paths: Text files, workbooks, Parquet, Stata or MATLAB files, archives of them, DataFrames or
             Series. Several are joined by date and maturity.
-        kind: What they hold: "zero", "par", "swap", "ois", or "discount" for discount factors and
-            zero-coupon prices.
+        kind: What the files hold: "zero", "par", "swap", "ois", or "discount" for discount factors and
+            zero-coupon prices. Unlabelled rates are read as zero yields, with a warning.
         convention: The market of the quotes, such as "us-treasury" or "usd-sofr"; or its terms, as a
-            dictionary or a YAML file.
-        units: "percent", "decimal" or "bp".
+            mapping or a YAML file. Swaps and OIS that do not name their market need it.
+        units: "percent", "decimal" or "bp". Needed if the values are near zero or above 30, or if they
+            disagree with the title.
         compounding: Of zero yields: "continuous", "annual", "semiannual", "quarterly" or "simple".
-        sample: The dates to keep: "all", "wednesday" or "month-end".
-        start, end: The first and last date, month or year to keep.
+        sample: The dates to keep: "all"; "wednesday", where one with no data is skipped; or "month-end",
+            each month's last date with data if it falls in the month's last week.
+        start: The first day, month or year to keep.
+        end: The last day, month or year to keep.
         maturities: Those to keep, bootstrap or compute from parameters: years, or labels and ranges
-            such as "3m,1y..10y".
-        drop: Checks whose failing quotes are blanked: "unit", "zero", "spike", "stale".
-        method: Of bootstrapping: "quantlib" or "textbook".
-        interpolation: QuantLib's: "log-linear", "linear-zero", "cubic-zero" or "log-cubic".
+            such as "3m,1y..10y". A range steps by its first unit.
+        drop: Checks whose failing quotes are blanked: "unit" (about 100 times off the rest), "zero" (an
+            exact 0 among other rates), "spike" (a large move and its reversal), "stale" (a repeated quote).
+        method: Of bootstrapping: "quantlib", on the actual payment dates; or "textbook", which
+            interpolates par rates and strips the coupons with no calendar.
+        interpolation: Between QuantLib's quotes: "log-linear" or "log-cubic" in discount factors, or
+            "linear-zero" or "cubic-zero" in zero yields.
         extrapolate: Whether to bootstrap maturities outside the quoted ones.
-        sheet: One or more sheets, archived files or MATLAB variables: names, patterns such as "usd*",
-            or numbers from 1.
+        sheet: One or more sheets, archived files or MATLAB variables: names, patterns such as `usd*`,
+            or numbers from 1. Needed if several hold dates.
         curve: One of several curves in a file: its name, a part of it, or a pattern.
         as_of: The day of a file that holds one curve and does not date it.
-        encoding, decimal: A text file's encoding and decimal mark.
-        date_order: "dmy", "mdy" or "ymd".
+        encoding: Of a text file, such as "cp1250" or "shift_jis".
+        decimal: The decimal mark, "." or ",". Needed if 1,050 stands among values like 950.
+        date_order: "dmy", "mdy" or "ymd". Needed if more than one fits every date.
         tenor_unit: Of headings that are bare numbers: "days", "business-days", "months" or "years".
-        columns: From a heading to a tenor, or to "date", "tenor", "rate" or "ignore".
-        missing: Further marks for a missing rate.
+        columns: From a heading to a tenor, such as "10y", "deposit 12m" or "swap 6m"; or to "date",
+            "tenor", "rate" or "ignore".
+        missing: Further marks for a missing rate, besides blanks, NA, ND, -999 and the like.
 
     Returns:
         The `YieldPanel`. Whatever was left out, assumed or looks wrong is reported as a `DataWarning`.

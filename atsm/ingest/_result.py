@@ -46,7 +46,17 @@ def _tenors(labels: list[str]) -> str:
 
 @dataclass(frozen=True)
 class Ingested:
-    """A panel with its provenance. `treatment` says in words how the rates became zero yields."""
+    """The result of `ingest`: a panel with its provenance.
+
+    Attributes:
+        panel: The zero yields.
+        files: What was read from each file.
+        kind, convention: Of the rates in the files.
+        treatment: In words, how those rates became zero yields.
+        failed_dates: Those that could not be bootstrapped, and why.
+        findings, finding_counts: What the quality checks found, and how often.
+        warnings, notes: What was left out, was assumed or looks wrong; and what else was done.
+    """
 
     panel: YieldPanel
     files: list[FileRead]
@@ -60,7 +70,11 @@ class Ingested:
     notes: list[str]
 
     def to_dict(self) -> Record:
-        """Everything but the yields, for JSON. It holds no folder names and no times."""
+        """Return everything but the yields, for JSON. It holds no folder names and no times.
+
+        Example:
+            >>> atsm.ingest.ingest("yields.csv").to_dict()["panel"]
+        """
         panel = self.panel
         content = {name: value for name, value in vars(self).items() if name != "panel"}
         for name in ("files", "failed_dates", "findings"):
@@ -80,7 +94,11 @@ class Ingested:
         return plain(content)
 
     def summary(self) -> str:
-        """What was read and what came of it, with the first few quality findings of each sort."""
+        """Return a text on what was read and what came of it, with the first few findings of each check.
+
+        Example:
+            >>> print(atsm.ingest.ingest("yields.csv").summary())
+        """
         panel = self.panel
         lines = [*map(str, self.files), f"Kind: {self.treatment}", *self.notes]
         lines.append(

@@ -31,24 +31,31 @@ def read_surveys(
     tenor_unit: Literal["days", "months", "years"] | None = None,
     missing: str | Iterable[str | float] = (),
 ) -> Surveys:
-    """Survey forecasts of yields, to anchor a fit's expectations.
+    """Read survey forecasts of yields, to anchor a fit's expectations.
 
     Args:
-        files: The Philadelphia Fed's files of mean or median forecasts of the bill rate, or plain tables
-            with the columns date, maturity, value, and horizon or span. They may also have series, error
-            and compounding. A DataFrame is read as a file would be.
+        files: The Philadelphia Fed's files of mean or median forecasts of the bill rate, such as
+            mean_tbill_level.xlsx and mean_bill10_level.xlsx; or plain tables with the columns date (when
+            the forecast became known), maturity, value, and horizon or span. They may also have series,
+            error and compounding. A DataFrame is read as a file would be.
         errors: The standard deviation, in decimals, by which a forecast may differ from the model's: one
             for all series, or some by label. By default 0.005 within two years, and 0.0075 beyond.
         units: Of the values: "percent", "decimal" or "bp". Where "auto" leaves doubt, an error says so.
-        series: The Philadelphia Fed's columns to read; by default TBILL4, TBILL6 and BILL10.
-        sheet, encoding, decimal, date_order, missing: As for `read_panel`.
+        series: The Philadelphia Fed's columns to read: by default TBILL4 and TBILL6 (two and four quarters
+            ahead) and BILL10 (the next ten years). TBILL3, TBILL5 and TBILLB to TBILLD can be read too.
+        sheet: Of a workbook: its name, or its number from 1.
+        encoding: Of a text file, such as "cp1250".
+        decimal: The decimal mark, "." or ",".
+        date_order: "dmy", "mdy" or "ymd".
         tenor_unit: Of maturities, horizons and spans that are bare numbers: "days", "months" or "years".
+        missing: Further marks for a missing forecast.
 
     Returns:
-        The `Surveys`: decimal, continuously compounded, and dated when they became known.
+        The `Surveys`, which are decimal, continuously compounded, and dated when they became known.
 
     Example:
-        >>> surveys = atsm.read_surveys(["mean_tbill_level.xlsx", "mean_bill10_level.xlsx"])
+        >>> surveys = atsm.read_surveys("surveys.csv", errors=0.005)
+        >>> anchored = atsm.fit(panel, "vasicek1", surveys=surveys)
     """
     options = parse_options(
         units=units,

@@ -19,7 +19,23 @@ _FREQUENCIES = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 
 
 class Convention(BaseModel):
-    """The terms of a market's quotes. docs/reference/conventions.md explains each."""
+    """The terms of a market's quotes.
+
+    Args:
+        name: What messages call it.
+        kind: Of the quotes: "par", "swap" or "ois".
+        currency: Picks columns and sheets from a file of several currencies.
+        calendar: Such as "TARGET" or "London"; a QuantLib calendar, such as "Norway" or
+            "UnitedStates.GovernmentBond"; or several joined by "and".
+        spot_lag: Business days from a quote to its start, 0 to 10.
+        fixing_calendar: The days that the spot lag counts; by default those of `calendar`.
+        day_count: Of coupons: "ACT/360", "ACT/365F", "30/360", "30E/360" or "ACT/ACT".
+        frequency: Of coupons: "annual", "semiannual", "quarterly", "monthly", or how many a year.
+        deposit_day_count: Of deposits and bills; by default `day_count`.
+        short_frequency: Another frequency, for tenors up to `short_until`.
+        short_until: The longest tenor that pays at `short_frequency`.
+        month_end: Whether a start on a month's last business day pays on such days.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 

@@ -65,7 +65,11 @@ class Keywords(TypedDict, total=False):
 
 
 class IngestOptions(BaseModel):
-    """Options of `ingest`, explained under `read_panel`. Whatever is left unset is taken from the files."""
+    """The keywords of `read_panel`, which explains them, as one object for `ingest` and `download`.
+
+    Example:
+        >>> options = atsm.ingest.IngestOptions(convention="usd-sofr", sample="wednesday")
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
@@ -155,14 +159,17 @@ class IngestOptions(BaseModel):
 
     @property
     def sheets(self) -> tuple[str, ...]:
+        """The sheets asked for, be they none, one or several."""
         return (self.sheet,) if isinstance(self.sheet, str) else self.sheet or ()
 
     @property
     def market(self) -> Convention | None:
+        """The terms of the convention, if one is given."""
         return CONVENTIONS[self.convention] if isinstance(self.convention, str) else self.convention
 
     @property
     def stated_kind(self) -> str | None:
+        """The kind of rate that `kind` or the convention states."""
         return self.market.kind if self.market else self.kind
 
 

@@ -34,12 +34,35 @@ def _recurse(
 def discrete_vasicek_loadings(
     kappa: float, theta: float, sigma: float, lambda_: float, step: float, periods: int
 ) -> tuple[Array, Array]:
-    """Vasicek intercepts and loadings of the yields of 1 to `periods` periods, each of `step` years."""
+    """Price bonds in the discrete-time Vasicek model (Bolder 2001, Appendix C).
+
+    Args:
+        kappa, theta, sigma, lambda_: The continuous model's mean reversion, mean, volatility and price
+            of risk, at annual rates.
+        step: The length of a period, in years.
+        periods: The longest maturity, in periods.
+
+    Returns:
+        The intercepts of the yields of 1 to `periods` periods, and their loadings on the one-period rate.
+
+    Example:
+        >>> intercepts, loadings = atsm.models.discrete_vasicek_loadings(0.2, 0.05, 0.01, -0.3, 1 / 12, 120)
+    """
     return _recurse(kappa, theta, step, periods, sigma * step**1.5, sigma * lambda_ * step**2, False)
 
 
 def discrete_cir_loadings(
     kappa: float, theta: float, sigma: float, lambda_: float, step: float, periods: int
 ) -> tuple[Array, Array]:
-    """CIR intercepts and loadings of the yields of 1 to `periods` periods, each of `step` years."""
+    """Price bonds in the discrete-time Cox-Ingersoll-Ross model (Bolder 2001, Appendix C).
+
+    Args:
+        kappa, theta, sigma, lambda_, step, periods: As for `discrete_vasicek_loadings`.
+
+    Returns:
+        The intercepts of the yields of 1 to `periods` periods, and their loadings on the one-period rate.
+
+    Example:
+        >>> intercepts, loadings = atsm.models.discrete_cir_loadings(0.2, 0.05, 0.05, -0.1, 1 / 12, 120)
+    """
     return _recurse(kappa, theta, step, periods, sigma * step, lambda_ * step, True)

@@ -55,13 +55,13 @@ def _entries(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class AffineModel:
-    """An affine diffusion with its short rate (Duffie and Kan 1996; Dai and Singleton 2000).
+    """An affine diffusion with its short rate (Duffie and Kan 1996; Dai and Singleton 2000)::
 
         r = delta0 + delta' x
         dx = (drift - kappa x) dt + sigma sqrt(diag(alpha + beta x)) dW
 
-    Maturities are years or labels such as "3m". A `state` has the n factors on its last axis, and
-    results keep its other axes. One number may stand for a vector, and a vector for a diagonal matrix.
+    Rates are decimals and time is in years. A `state` has the n factors on its last axis, and results
+    keep its other axes. One number may stand for a vector, and a vector for a diagonal matrix.
 
     Args:
         delta0, delta: The short rate's constant, and its weights (n,).
@@ -112,9 +112,20 @@ class AffineModel:
         lambda_: ArrayLike = 0.0,
         lambda_slope: ArrayLike = 0.0,
     ) -> AffineModel:
-        """From actual dynamics kappa (theta - x), as in Brandt and He (2002), equations 3 to 11.
+        """Return the model with these actual dynamics and prices of risk (Brandt and He 2002, eq. 3-11).
 
-        The risk-neutral drift is lower by sigma (lambda_ * (alpha + beta x) + lambda_slope x).
+        Args:
+            delta0, delta: The short rate's constant, and its weights.
+            kappa, theta: The actual drift is kappa (theta - x).
+            sigma: Column i carries shock i.
+            alpha, beta: The shocks' variances are alpha + beta x.
+            lambda_, lambda_slope: The risk-neutral drift is lower by
+                `sigma (lambda_ * (alpha + beta x) + lambda_slope x)`.
+
+        Example:
+            >>> cir = atsm.AffineModel.from_prices_of_risk(
+            ...     delta=[1], kappa=0.2, theta=0.05, sigma=0.05, alpha=0, beta=1, lambda_=-1
+            ... )
         """
         n = np.size(delta)
         theta, alpha, lambda_ = (
@@ -130,10 +141,12 @@ class AffineModel:
 
     @property
     def n_factors(self) -> int:
+        """The number of factors, n."""
         return len(self.delta)
 
     @property
     def is_gaussian(self) -> bool:
+        """Whether no variance depends on the factors."""
         return not self.beta.any()
 
     @property
@@ -156,7 +169,14 @@ class AffineModel:
         return equations(self.n_factors, self._coefficients != 0)
 
     def loadings(self, maturities: Maturities) -> tuple[Array, Array]:
-        """Intercepts (N,) and loadings (N, n), such that yields = intercepts + loadings @ state."""
+        """Return intercepts (N,) and loadings (N, n), such that yields = intercepts + loadings @ state.
+
+        Args:
+            maturities: Years, or labels such as "3m,10y".
+
+        Example:
+            >>> intercepts, loadings = fit.affine.loadings("2y,10y")
+        """
         times, order = np.unique(years_of(maturities), return_inverse=True)
         pricing = self._equations.pricing(self._coefficients, times)[0][order]
         return pricing[:, 0], pricing[:, 1:]
@@ -170,25 +190,64 @@ class AffineModel:
         return state
 
     def short_rate(self, state: ArrayLike) -> Array:
+        """Return the instantaneous rate.
+
+        Args:
+            state: The factors, on one date or on many.
+
+        Example:
+            >>> fit.affine.short_rate(fit.states)
+        """
         return self.delta0 + self._state(state) @ self.delta
 
     def yields(self, state: ArrayLike, maturities: Maturities) -> Array:
-        """Zero yields, continuously compounded."""
+        """Return zero yields, continuously compounded, with the maturities on the last axis.
+
+        Args:
+            state: The factors, on one date or on many.
+            maturities: Years, or labels such as "3m,10y".
+
+        Example:
+            >>> fit.affine.yields(fit.states, "2y,30y")
+        """
         intercepts, loadings = self.loadings(maturities)
         return intercepts + self._state(state) @ loadings.T
 
     def discount_factors(self, state: ArrayLike, maturities: Maturities) -> Array:
+        """Return the prices of zero-coupon bonds that repay 1.
+
+        Args:
+            state, maturities: As for `yields`.
+
+        Example:
+            >>> fit.affine.discount_factors(fit.states.iloc[-1], "1y..10y")
+        """
         return np.exp(-self.yields(state, maturities) * years_of(maturities))
 
     def forward_rates(self, state: ArrayLike, maturities: Maturities) -> Array:
-        """Instantaneous forward rates: the right-hand side of the Riccati equations."""
+        """Return instantaneous forward rates.
+
+        Args:
+            state, maturities: As for `yields`.
+
+        Example:
+            >>> fit.affine.forward_rates(fit.states.iloc[-1], "1y..10y")
+        """
         B = self.loadings(maturities)[1] * years_of(maturities)[:, None]
         rate, _, drift_q, diffusion = split(self._coefficients, self.n_factors)
         slopes = rate + B @ drift_q.T - 0.5 * np.einsum("ti,kij,tj->tk", B, diffusion, B)
         return slopes[:, 0] + self._state(state) @ slopes[:, 1:].T
 
     def par_rates(self, state: ArrayLike, maturities: Maturities, frequency: int = 2) -> Array:
-        """Coupons that price bonds at par, paid `frequency` times a year; an odd first period is short."""
+        """Return the coupon rates that price bonds at par. An odd first period is short.
+
+        Args:
+            state, maturities: As for `yields`.
+            frequency: Coupons a year.
+
+        Example:
+            >>> fit.affine.par_rates(fit.states.iloc[-1], "2y,10y", frequency=1)
+        """
         if frequency < 1:
             raise InputError(f"Coupons need a frequency of at least 1 a year, not {frequency}.")
         rates = []
@@ -199,7 +258,14 @@ class AffineModel:
         return np.stack(rates, axis=-1)
 
     def transitions(self, horizons: ArrayLike) -> list[Transition]:
-        """Exact conditional moments at each horizon in years (Fisher and Gilles 1996, section 5)."""
+        """Return the `transition` over each of several horizons.
+
+        Args:
+            horizons: Years from now.
+
+        Example:
+            >>> means = [move.mean(fit.states.iloc[-1]) for move in fit.affine.transitions([1, 5])]
+        """
         times, order = np.unique(np.asarray(horizons, dtype=float), return_inverse=True)
         if not (np.isfinite(times).all() and (times >= 0).all()):
             raise InputError(f"Horizons must be years from now, zero or more, not {horizons!s}.")
@@ -207,17 +273,40 @@ class AffineModel:
         return [Transition(mean[s, 0], mean[s, 1:].T, cov[s, 0], cov[s, 1:]) for s in order]
 
     def transition(self, horizon: float) -> Transition:
+        """Find the factors' exact conditional moments (Fisher and Gilles 1996, section 5).
+
+        Args:
+            horizon: Years from now.
+
+        Returns:
+            An object whose `mean(state)` and `variance(state)` are those under the actual measure.
+
+        Example:
+            >>> fit.affine.transition(1.0).variance(fit.states.iloc[-1])
+        """
         return self.transitions([horizon])[0]
 
     def stationary(self) -> tuple[Array, Array]:
-        """The mean and covariance of the stationary law."""
+        """Return the factors' unconditional mean and covariance, or raise `ModelError` if there are none.
+
+        Example:
+            >>> mean, covariance = fit.affine.stationary()
+        """
         mean, cov, stable, _ = self._equations.moments(self._coefficients, np.empty(0))
         if not stable:
             raise ModelError(NOT_STATIONARY)
         return mean[0, 0], cov[0, 0]
 
     def average_short_rate(self, maturities: Maturities) -> tuple[Array, Array]:
-        """Intercepts (N,) and loadings (N, n) of the short rate's expected average until each maturity."""
+        """Return intercepts (N,) and loadings (N, n) of the short rate's expected average.
+
+        Args:
+            maturities: Until when to average: years, or labels such as "3m,10y".
+
+        Example:
+            >>> intercepts, loadings = fit.affine.average_short_rate("10y")
+            >>> expected = intercepts + loadings @ fit.states.iloc[-1]
+        """
         # They are the yields of a model with the actual drift and no shocks.
         n, years, flat = self.n_factors, years_of(maturities), self._coefficients.copy()
         calm, (times, order) = split(flat, n), np.unique(years, return_inverse=True)
@@ -233,15 +322,30 @@ class AffineModel:
         return averages[:, 0], averages[:, 1:]
 
     def without_prices_of_risk(self) -> Self:
-        """The same actual dynamics, with bonds priced by investors who ask nothing for risk."""
+        """Return the same actual dynamics, with bonds priced by investors who ask nothing for risk.
+
+        Example:
+            >>> fit.affine.without_prices_of_risk().yields(fit.states, "10y")
+        """
         return replace(self, drift_q=self.drift, kappa_q=self.kappa)
 
     def risk_neutral(self) -> Self:
-        """The same prices, with factors that move as they do under the risk-neutral measure."""
+        """Return the same prices, with factors that move as they do under the risk-neutral measure.
+
+        Example:
+            >>> fit.affine.risk_neutral().transition(1.0).mean(fit.states.iloc[-1])
+        """
         return replace(self, drift=self.drift_q, kappa=self.kappa_q)
 
     def rotated(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> AffineModel:
-        """The same model in the factors shift + matrix @ x."""
+        """Return the same model in other factors.
+
+        Args:
+            matrix, shift: The new factors are shift + matrix @ x.
+
+        Example:
+            >>> in_percent = fit.affine.rotated(100 * np.eye(fit.affine.n_factors))
+        """
         n = self.n_factors
         matrix, shift = _entries("matrix", matrix, (n, n)), _entries("shift", shift, (n,))
         inverse = domain.invert(matrix)
@@ -254,17 +358,30 @@ class AffineModel:
         )
 
     def yield_factors(self, maturities: Maturities) -> AffineModel:
-        """The same model with these n yields as its factors (Fisher and Gilles 1996, section 6)."""
+        """Return the same model with yields as its factors (Fisher and Gilles 1996, section 6).
+
+        Args:
+            maturities: Of those yields, one for each factor.
+
+        Example:
+            >>> fit.affine.yield_factors("3m,10y").yields([0.03, 0.04], "3m,10y").round(6)
+            array([0.03, 0.04])
+        """
         intercepts, loadings = self.loadings(maturities)
         if len(intercepts) != self.n_factors:
             raise InputError(f"{self.n_factors} factors need as many maturities, not {len(intercepts)}.")
         return self.rotated(loadings, intercepts)
 
     def standard_form(self) -> tuple[AffineModel, Array, Array]:
-        """(model, matrix, shift): this model in factors shift + matrix @ x whose domain is a box.
+        """Rotate the model so that its `square_root` factors are at least zero and the rest are free.
 
-        There the `square_root` factors are at least zero and the rest are free. Built-in models
-        have this form already.
+        Built-in models have this form already.
+
+        Returns:
+            (model, matrix, shift), where the model's factors are shift + matrix @ x.
+
+        Example:
+            >>> model, matrix, shift = fit.affine.standard_form()
         """
         matrix, shift, bounded = domain.to_box(self)
         if not bounded:
@@ -278,7 +395,11 @@ class AffineModel:
         return _without_rounding(replace(turned, alpha=alpha, beta=beta)), matrix, shift
 
     def check(self) -> None:
-        """Raise `ModelError`, naming the condition that fails, unless the model is admissible."""
+        """Raise `ModelError`, naming the condition that fails, unless the model is admissible.
+
+        Example:
+            >>> fit.affine.check()
+        """
         for value, message in domain.conditions(self.standard_form()[0]):
             if not value >= -domain.TOLERANCE:
                 raise ModelError(message)

@@ -51,7 +51,11 @@ def _built_in(name: str) -> Model | None:
 
 
 def built_in_models() -> list[Model]:
-    """The built-in affine families with up to three factors, as the studies use them."""
+    """Return the built-in affine families with up to three factors.
+
+    Example:
+        >>> [model.name for model in atsm.models.built_in_models()]
+    """
     names = [f"{kind}{n}" for kind in ("vasicek", "cir") for n in (1, 2, 3)]
     names += ["vasicek2-correlated", "vasicek3-correlated", "longstaff-schwartz", "afns", "afns-correlated"]
     names.append("afns-random-level")
@@ -84,6 +88,10 @@ def get_model(model: ModelLike) -> Model:
 
     Returns:
         The family. Its `at(params)` gives the `AffineModel` that prices and simulates.
+
+    Example:
+        >>> model = atsm.get_model("vasicek1")
+        >>> model.at({"kappa_1": 0.2, "theta_1": 0.05, "sigma_1": 0.01, "lambda_1": -0.3}).yields([0.03], "10y")
     """
     if isinstance(model, type) and issubclass(model, Model):
         return model()

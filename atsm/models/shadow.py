@@ -28,12 +28,15 @@ _EARLIER = 24
 class ShadowModel(AffineModel):
     """The short rate is max(`lower_bound`, s), where the shadow rate s is that of the Gaussian `affine`.
 
-    Bond prices have no closed form. `pricing` names the approximation: "option-based" (Krippner 2012),
-    or "first-order" or "second-order" (Priebsch 2013). An array of bounds has one for each state.
+    Attributes:
+        lower_bound: A decimal; or an array, with one for each state.
+        pricing: How bond prices, which have no closed form, are approximated: "option-based"
+            (Krippner 2012), or "first-order" or "second-order" (Priebsch 2013).
 
     Example:
-        >>> model = atsm.get_model("shadow-vasicek1").at(params)
-        >>> dataclasses.replace(model, pricing="second-order").yields([-0.01], "1y,10y")
+        >>> import dataclasses
+        >>> model = atsm.models.ShadowModel.of(fit.affine, 0.0)
+        >>> dataclasses.replace(model, pricing="second-order").yields([-0.02, 0.01], "1y,10y")
     """
 
     lower_bound: Number = 0.0
@@ -48,7 +51,15 @@ class ShadowModel(AffineModel):
 
     @classmethod
     def of(cls, model: AffineModel, lower_bound: Number) -> ShadowModel:
-        """The Gaussian `model`, with its short rate as the shadow rate."""
+        """Return a Gaussian model with a floor under its short rate.
+
+        Args:
+            model: Its short rate becomes the shadow rate.
+            lower_bound: The floor, as a decimal.
+
+        Example:
+            >>> atsm.models.ShadowModel.of(fit.affine, -0.005).yields([-0.02, 0.01], "1y,10y")
+        """
         return cls(**_coefficients_of(model), lower_bound=lower_bound)
 
     @property
@@ -62,12 +73,27 @@ class ShadowModel(AffineModel):
         return quadrature.smooth
 
     def strip(self, times: Array) -> Strip:
-        """The shadow rate's risk-neutral law at these times ahead."""
+        """Return the coefficients of the shadow rate's risk-neutral distribution, which prices are built on.
+
+        Args:
+            times: Years ahead.
+
+        Example:
+            >>> atsm.models.ShadowModel.of(fit.affine, 0.0).strip(np.array([1.0, 5.0]))
+        """
         flat, (unique, order) = flat_coefficients(self), np.unique(times, return_inverse=True)
         strip = strip_equations(self.n_factors, flat != 0).solve(flat, unique)[0]
         return Strip(*(part[order] for part in strip))
 
     def shadow_rate(self, state: ArrayLike) -> Array:
+        """Return the short rate as it would be without the bound.
+
+        Args:
+            state: The factors, on one date or on many.
+
+        Example:
+            >>> atsm.models.ShadowModel.of(fit.affine, 0.0).shadow_rate([-0.02, 0.01])
+        """
         return super().short_rate(state)
 
     def short_rate(self, state: ArrayLike) -> Array:

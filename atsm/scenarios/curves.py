@@ -42,11 +42,12 @@ class Scenarios(CurvePaths):
     Args:
         fit: From `atsm.fit`, `atsm.load_fit` or `Fit.apply`.
         paths, steps: How many paths, and how many steps in each.
-        step: "monthly", "weekly" or "daily" (weekdays).
+        step: "monthly", "weekly" or "daily" (weekdays), whatever the fit's own dates. "acm" and "wu-xia"
+            move in months only.
         measure: "actual" for risk, or "risk-neutral" for prices.
         carry: Add the last pricing errors to every curve. Paths then start from the observed curve, but
             are not free of arbitrage.
-        seed: Of the random numbers.
+        seed: Of the random numbers. A path stays the same when more paths or steps are asked for.
         match_curve: Shift the short rate so that the paths reprice a curve, free of arbitrage. True is the
             last observed one. Otherwise give a panel, a file, or decimal yields by maturity.
         given: Views that every path meets: a file or a DataFrame with the columns step, maturity and yield,
@@ -60,7 +61,7 @@ class Scenarios(CurvePaths):
             deviations, and the `chance` of one so large. Otherwise None.
 
     Example:
-        >>> scenarios = Scenarios(fit, 10_000, 360, measure="risk-neutral", match_curve=True)
+        >>> scenarios = atsm.simulation.Scenarios(fit, 1000, 60, measure="risk-neutral", match_curve=True)
         >>> scenarios.save("paths.parquet", "1y,10y", deflators=True)
     """
 
@@ -87,6 +88,9 @@ class Scenarios(CurvePaths):
 
         Returns:
             DataFrames with the columns path, step and date, and a decimal yield for each maturity.
+
+        Example:
+            >>> paths = pd.concat(atsm.simulation.Scenarios(fit, 1000, 12).frames("2y,10y"))
         """
         years = self.fit.panel.maturities if maturities is None else np.sort(parse_maturities(maturities))
         labels, length = [*map(maturity_label, years)], self.steps + 1
@@ -117,13 +121,20 @@ class Scenarios(CurvePaths):
             path: Ends in .parquet, whose metadata then holds what `describe` says; or in .csv, and then
                 that goes into a file beside it whose name has .meta.json added.
             maturities, deflators: As for `frames`.
+
+        Example:
+            >>> atsm.simulation.Scenarios(fit, 1000, 12).save("paths.csv", "2y,10y")
         """
         about = self.describe() | ({"deflators": True} if deflators else {})
         with self._working():
             files.write(path, self.frames(maturities, deflators=deflators), about)
 
     def describe(self) -> Record:
-        """What made these paths, in JSON's types. A matched curve, views and the like are there if used."""
+        """Return what made these paths, in JSON's types, with any matched curve, views and warnings.
+
+        Example:
+            >>> atsm.simulation.Scenarios(fit, match_curve=True).describe()["curve"]
+        """
         names = ("paths", "steps", "step", "measure", "carry", "seed")
         about = {"simulated": True, "fit": self.fit.name, "origin": str(self.dates[0].date())}
         curve = self._design.curve
@@ -148,18 +159,27 @@ class Scenarios(CurvePaths):
             rows together about 99 times in 100.
 
         Example:
-            >>> Scenarios(fit, measure="risk-neutral", match_curve=True).martingale_test()["passed"].all()
+            >>> scenarios = atsm.simulation.Scenarios(fit, 1000, 60, measure="risk-neutral")
+            >>> scenarios.martingale_test()["passed"].all()
         """
         return _martingale.table(self)
 
     def profit_and_loss(
         self, portfolio: PathLike | pd.DataFrame, horizons: HorizonsLike = 1, **reading: Unpack[Reading]
     ) -> pd.DataFrame:
-        """A bond portfolio's gain by path, `horizons` steps on, with its payments reinvested in bills.
+        """Return a bond portfolio's gain by path and horizon, with its payments reinvested in bills.
 
-        `portfolio` has the columns face, coupon, maturity and, optionally, frequency. Where it leaves
-        doubt, `coupon_units` ("percent", "decimal" or "bp") says what bare coupons are, and `sheet`,
-        `encoding`, `decimal` and `date_order` are as in `atsm.read_panel`.
+        Args:
+            portfolio: A file or DataFrame with the columns face (negative if short), coupon (the annual
+                rate, as in 4.5%), maturity (a date, or a term such as 10y) and, optionally, frequency
+                (coupons a year, 2 by default).
+            horizons: The steps at which to value it.
+            **reading: Where the file leaves doubt: `coupon_units` ("percent", "decimal" or "bp") of bare
+                coupons, and `sheet`, `encoding`, `decimal` and `date_order` as in `atsm.read_panel`.
+
+        Example:
+            >>> bonds = pd.DataFrame({"face": [1e6], "coupon": ["4.5%"], "maturity": ["10y"]})
+            >>> atsm.simulation.Scenarios(fit, 1000, 12).profit_and_loss(bonds, [1, 12]).describe()
         """
         return _risk.profit_and_loss(self, portfolio, horizons, reading)[1]
 
@@ -170,20 +190,46 @@ class Scenarios(CurvePaths):
         levels: Sequence[float] = (0.95, 0.99),
         **reading: Unpack[Reading],
     ) -> pd.DataFrame:
-        """By horizon and level: today's value, the mean and sd of the gain, and two measures of loss.
+        """Measure a bond portfolio's value at risk and expected shortfall.
 
-        The other arguments are those of `profit_and_loss`.
+        Args:
+            portfolio, horizons, **reading: As for `profit_and_loss`.
+            levels: The confidence levels.
+
+        Returns:
+            By horizon and level, today's `value`, the `mean` and `sd` of the gain, and the losses
+            `value_at_risk` and `expected_shortfall`, in the units of the faces.
+
+        Example:
+            >>> bonds = pd.DataFrame({"face": [1e6], "coupon": ["4.5%"], "maturity": ["10y"]})
+            >>> atsm.simulation.Scenarios(fit, 10_000, 12).portfolio_risk(bonds, 12, [0.99])
         """
         return _risk.risk(self, portfolio, horizons, levels, reading)[1]
 
     def interest_costs(self, mix: str | Mapping[str, float]) -> pd.DataFrame:
-        """The interest on a constant debt, as an annual rate, by path and year.
+        """Return the interest on a constant debt, as an annual rate, by path and year.
 
-        `mix` gives each term's share of the debt, such as "3m=0.3,10y=0.7". Each share is a ladder of
-        equal issues, which today bear today's par rate and are refinanced at par as they mature.
+        Args:
+            mix: Each term's share of the debt. Each share is a ladder of equal issues, which today bear
+                today's par rate and are refinanced at par as they mature.
+
+        Example:
+            >>> atsm.simulation.Scenarios(fit, 1000, 60).interest_costs("3m=0.3,10y=0.7").mean()
         """
         return _issuance.costs(self, mix)
 
     def cost_at_risk(self, mix: str | Mapping[str, float], level: float = 0.95) -> pd.DataFrame:
-        """The distribution of `interest_costs` in each year, and of their average over all years."""
+        """Describe the distribution of `interest_costs`.
+
+        Args:
+            mix: As for `interest_costs`.
+            level: The confidence level.
+
+        Returns:
+            For each year, and for the average over all, the `mean`, `sd` and `median`; `lower` and
+            `cost_at_risk`, the quantiles at 1 - `level` and at `level`; and the `tail_mean` beyond that.
+
+        Example:
+            >>> atsm.simulation.Scenarios(fit, 1000, 60).cost_at_risk({"3m": 0.3, "10y": 0.7})
+        """
         return _issuance.distribution(self, mix, level)[1]

@@ -68,6 +68,10 @@ def simulate_paths(
 
     Returns:
         The `Paths`, whose `states` have the shape (paths, times, factors).
+
+    Example:
+        >>> paths = atsm.simulate_paths(fit.affine, [1, 2, 5], 1000, state=fit.factors.filtered[-1])
+        >>> fit.affine.yields(paths.states, "10y").std(axis=0)
     """
     if not isinstance(model, AffineModel):
         raise InputError(f"Paths need fit.affine or get_model(name).at(params), not {model!r}.")
@@ -179,6 +183,9 @@ def simulate_panel(
 
     Returns:
         A `YieldPanel`, labelled as simulated.
+
+    Example:
+        >>> atsm.simulate_panel(fit.model, fit.params, dates=520, step="weekly", seed=1)
     """
     law = PanelLaw(
         model,

@@ -29,9 +29,14 @@ _KEPT = 0.1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
-    """`table` has, by parameter: estimate, std_error, bias, corrected, lower and upper.
+    """The result of `bootstrap`.
 
-    `draws` has a row for each replication that converged, and `failed` counts the others.
+    Attributes:
+        table: By parameter: estimate, std_error, bias, corrected, lower and upper. The corrected values
+            are an admissible point, for `atsm.fit(..., at=)`.
+        draws: A row for each replication that converged.
+        failed: How many did not.
+        warnings: What to be wary of.
     """
 
     table: pd.DataFrame
@@ -53,10 +58,18 @@ def bootstrap(
     workers: int | None = 1,
     address: str | None = None,
 ) -> Bootstrap:
-    """Simulate the fitted model on the panel's own dates and gaps, and refit each panel from the estimates.
+    """Return a parametric `Bootstrap`: simulate the fit on its panel's dates and gaps, and refit each panel.
 
-    The `corrected` values are an admissible point, for `atsm.fit(..., at=)`. The intervals are basic
-    ones, which allow for the bias. Results do not depend on `workers` or on a Dask `address`.
+    Args:
+        fit: From `atsm.fit` or `atsm.load_fit`. Each refit starts from its estimates.
+        replications: How many panels.
+        level: Of the intervals. They are basic ones, which allow for the bias.
+        seed: Of the random numbers.
+        workers: Local processes; None for one a core. The results do not depend on them.
+        address: Of a Dask scheduler to use instead.
+
+    Example:
+        >>> atsm.inference.bootstrap(fit, 20).table
     """
 
     fit = fit.source or fit

@@ -51,8 +51,11 @@ def premium_range(
             years 30% and 60% of the way through its sample; with `()` not at all.
         maturity: One maturity, or a forward yield such as "5y5y".
 
+    Returns:
+        The `PremiumRange`, to print or plot.
+
     Example:
-        >>> print(atsm.forecast.premium_range([afns, acm], first_dates=[1990, 2000]))
+        >>> print(atsm.forecast.premium_range([fit, atsm.fit(panel, "vasicek1")], first_dates=[2003]))
     """
     given = [fits] if isinstance(fits, Estimate) else fits
     named = given if isinstance(given, Mapping) else by_name(given)

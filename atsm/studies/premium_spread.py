@@ -107,6 +107,11 @@ class PremiumRange:
         return [*(text for text, wide in self._verdicts() if wide), *self.left_out(), *self.remarks()]
 
     def left_out(self) -> list[str]:
+        """Return a sentence on each estimate that failed or did not converge.
+
+        Example:
+            >>> atsm.forecast.premium_range(fit, first_dates=()).left_out()
+        """
         return [
             f"{_named(x.model, x.first_date)} {_LEFT_OUT[x.status]}, and is left out of the premium's range. "
             f"{x.message}".strip()
@@ -115,6 +120,11 @@ class PremiumRange:
         ]
 
     def remarks(self) -> list[str]:
+        """Return the warnings of the estimates that count.
+
+        Example:
+            >>> atsm.forecast.premium_range(fit, first_dates=()).remarks()
+        """
         rows = self.latest[~self.latest["status"].isin(_LEFT_OUT)].itertuples()
         return [f"{_named(x.model, x.first_date)}: {x.message}" for x in rows if x.message]
 
@@ -141,7 +151,11 @@ class PremiumRange:
         return f"That is too wide to publish one figure. {remedy}"
 
     def tables(self) -> list[Table]:
-        """`latest` and any `spreads`, in basis points."""
+        """Return `latest` and any `spreads` in basis points, to print or for `atsm.report.write_page`.
+
+        Example:
+            >>> print(atsm.forecast.premium_range(fit, first_dates=()).tables()[0].text())
+        """
         simulated = ", simulated data" * bool(self.table["simulated"].any())
         rows = [
             [x.model, str(x.first_date.date()), 1e4 * x.premium, 1e4 * x.lower, 1e4 * x.upper, x.status]
@@ -166,7 +180,11 @@ class PremiumRange:
         return [table for table in (latest, spreads) if table.rows]
 
     def chart(self) -> Spec:
-        """`plot` as a plain specification. A model has one colour, and its first dates differ in the dash."""
+        """Return `plot` as a plain dictionary. A model has one colour, and each first date its own dash.
+
+        Example:
+            >>> atsm.forecast.premium_range(fit, first_dates=()).chart()["layout"]
+        """
         groups, models = self._used.groupby("surveys"), list(self.table["model"].unique())
         height = 130 + 250 * len(groups) + 10 * len(self.latest)
         title = f"The {self.maturity} premium by model and first date"
@@ -187,7 +205,11 @@ class PremiumRange:
         return chart.spec()
 
     def plot(self) -> Figure:
-        """Each estimate of the premium from its first date on, as a Plotly figure."""
+        """Return a Plotly figure of each estimate of the premium, from its first date on.
+
+        Example:
+            >>> figure = atsm.forecast.premium_range(fit, first_dates=[2003]).plot()
+        """
         return c.figure(self.chart())
 
     def __repr__(self) -> str:

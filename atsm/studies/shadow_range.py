@@ -65,10 +65,20 @@ class ShadowRange(NamedTuple):
 
 
 def shadow_range(fit: Estimate, models: Sequence[ModelLike] = _OTHER_MODELS) -> ShadowRange:
-    """Estimate again with the bound 10 bp lower and higher, with the other filter, and with other `models`.
+    """Show how far a shadow rate depends on the bound, the filter and the model.
 
-    Those have the fit's own bound, and need a panel of yields. If the fit was applied to other dates,
-    each of these is too.
+    It estimates again with the bound 10 bp lower and higher, with the other filter, and with other models.
+
+    Args:
+        fit: Of a shadow-rate model. If it was applied to other dates, each new fit is too.
+        models: The other models. They have the fit's own bound, and need a panel of yields.
+
+    Returns:
+        The shadow `rates` by date under each choice, a `table` with a row for each, and why any `failed`.
+
+    Example:
+        >>> shadow = atsm.fit(panel, "shadow-vasicek1", fixed={"lower_bound": 0}, starts=0)
+        >>> atsm.forecast.shadow_range(shadow, models=[]).table
     """
     bounded(fit)
     require_model(source := fit.source or fit)

@@ -52,7 +52,24 @@ class Request:
 
 
 class Source(BaseModel):
-    """A `preset`, or the `url` of any file of rates or surveys. `base_url` replaces a preset's host."""
+    """A public source of rates or surveys.
+
+    Args:
+        preset: "fred" (the `series` that you name), "fred-treasury" or "us-treasury" (Treasury par
+            yields), "fred-swaps" (USD swaps until 2016), "fed-zero" (Gürkaynak, Sack and Wright's curve),
+            "ecb" (AAA zero yields), "bank-of-canada" (zero yields) or "spf" (forecasts of the bill rate).
+        url: Any file of rates or surveys, in place of a preset.
+        series: Of FRED, such as DGS10 or FEDFUNDS; or of the ECB, such as SR_1Y6M or BETA0.
+        start: The first day, month or year to fetch. "us-treasury" comes in whole years, and "fed-zero",
+            "bank-of-canada" and "spf" always with their whole history.
+        end: The last day, month or year to fetch.
+        base_url: A mirror to use in place of the preset's host.
+        timeout: Seconds for which a transfer may stall. A large file may take longer.
+        retries: Further attempts after a timeout, a broken connection, or status 408, 429 or 5xx.
+
+    Example:
+        >>> source = atsm.ingest.Source(preset="fred", series=["DGS2", "DGS10"], start=2015)
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
@@ -62,7 +79,7 @@ class Source(BaseModel):
     start: str | None = None
     end: str | None = None
     base_url: str | None = Field(default=None, repr=False)
-    timeout: float = Field(default=120, gt=0, le=3600, description="Seconds that a transfer may stall.")
+    timeout: float = Field(default=120, gt=0, le=3600)
     retries: int = Field(default=3, ge=0, le=10)
 
     if TYPE_CHECKING:

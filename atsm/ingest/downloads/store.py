@@ -59,10 +59,18 @@ def _blame(error: InputError, path: Path, request: Request) -> InputError:
 
 
 def download(source: Source, folder: PathLike, options: IngestOptions | None = None) -> list[Path]:
-    """Fetch the source's files into `folder`, untouched, and return their paths.
+    """Fetch a source's files, untouched. Each must be readable, or nothing in the folder changes.
 
-    Each file must be readable, with `options` if it needs any, or nothing in the folder changes.
-    A FRED series that is blank on all of the source's dates is left out, with a `DataWarning`.
+    Args:
+        source: What to fetch. A FRED series that is blank on all its dates is left out, with a warning.
+        folder: Where to put the files.
+        options: How to read them, if they need any.
+
+    Returns:
+        The files' paths, for `read_panel` or `read_surveys`.
+
+    Example:
+        >>> files = atsm.ingest.download(atsm.ingest.Source(preset="fed-zero"), "data")  # doctest: +SKIP
     """
     from atsm.ingest.downloads._http import connect, fetch
 

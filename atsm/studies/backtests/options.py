@@ -20,13 +20,23 @@ Carries = Annotated[
 
 
 class BacktestOptions(pydantic.BaseModel):
-    """Lengths count dates of the panel.
+    """The settings of `backtest`. Lengths count dates of the panel.
 
-    `window` is the length of a rolling sample; without it the sample expands. An affine model is
-    re-estimated every `refit_every` dates (by default, a year's worth) from its last estimate, and
-    every `search_every`-th time from fresh starts as well. Each `carry` gives a set of forecasts.
-    `record_years` adds unscored forecasts of the years before the first target, for a blend to learn
-    from: by default 10 with `blend=True`, and otherwise none.
+    Args:
+        horizons: How many dates ahead to forecast.
+        window: The dates in a rolling sample; without it the sample expands.
+        refit_every: The dates between estimations of an affine model, each from its last estimate. By
+            default a year's worth.
+        search_every: Try fresh starting points too at every Nth estimation. They are always tried at the
+            first, and when one from the last estimate fails, or newly fails to converge or leaves the domain.
+        carry: What to add of today's pricing error: "none"; "full", so that the model forecasts only the
+            change; or "fading", at its past autocorrelation. Several give a set of forecasts each.
+        record_years: Years of unscored forecasts before the first target, for a blend to learn from: by
+            default 10 with a blend, and otherwise none. Four years are left for the first estimation.
+
+    Example:
+        >>> options = atsm.forecast.BacktestOptions(horizons=[3, 12], window=60)
+        >>> atsm.backtest(panel, "ar1", **options.model_dump())
     """
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, defer_build=True)

@@ -45,10 +45,13 @@ _FIRST_SAMPLE_YEARS = 4.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """`forecasts` has a row per model, horizon, target and maturity; `refits` has one per estimation.
+    """The result of `backtest`.
 
-    `unscored` has rows like those of `forecasts`: the forecasts from the last date, and any record
-    before the first target.
+    Attributes:
+        forecasts: A row for each model, horizon, target and maturity, in decimals.
+        unscored: Rows like those: the forecasts from the last date, and any record before the first target.
+        refits: A row for each estimation, with its status.
+        simulated: Whether the data are not real.
     """
 
     forecasts: pd.DataFrame
@@ -58,11 +61,26 @@ class Backtest:
     unscored: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
 
     def scores(self, *, level: float = 0.9, pooled: bool = False) -> pd.DataFrame:
-        """See `atsm.forecast.score`."""
+        """Return each model's accuracy beside the random walk's; `atsm.forecast.score` explains the columns.
+
+        Args:
+            level: The probability of the intervals whose coverage is scored.
+            pooled: Score all maturities together.
+
+        Example:
+            >>> atsm.backtest(panel, "diebold-li").scores(pooled=True)
+        """
         return score(self.forecasts, level=level, pooled=pooled)
 
     def latest(self, *, level: float = 0.9) -> pd.DataFrame:
-        """The forecasts from the panel's last date, with intervals; see `atsm.forecast.latest`."""
+        """Return the forecasts from the panel's last date; `atsm.forecast.latest` explains the columns.
+
+        Args:
+            level: The probability of their intervals.
+
+        Example:
+            >>> atsm.backtest(panel, "diebold-li", blend=True).latest()
+        """
         return latest(self.unscored, level=level)
 
     @property
@@ -90,7 +108,14 @@ class Backtest:
         return notes
 
     def save(self, path: PathLike) -> None:
-        """Write the columns model, origin, target, horizon, maturity, forecast and actual as CSV."""
+        """Write the columns model, origin, target, horizon, maturity, forecast and actual as CSV.
+
+        Args:
+            path: The file.
+
+        Example:
+            >>> atsm.backtest(panel, "diebold-li").save("forecasts.csv")
+        """
         table = self.forecasts[PUBLISHED]
         write_text(path, to_csv(table, date_format="%Y-%m-%d"))
 
@@ -194,7 +219,8 @@ def backtest(
 
     Args:
         panel: Zero yields; or a DataFrame or a file, which is read as by `atsm.read_panel`.
-        models: Affine models, as for `atsm.fit`, or the benchmarks "random-walk", "ar1" and "diebold-li".
+        models: Affine models, as for `atsm.fit`, or benchmarks: "random-walk"; "ar1", each yield regressed on
+            its own past; and "diebold-li", Nelson-Siegel factors (decay 0.0609 a month) regressed likewise.
         first_target: The first date to forecast. By default the last quarter of the dates are.
         estimator, errors, fixed, starts, seed: As for `atsm.fit`.
         surveys: Further observations for the affine models but acm. Each origin sees those known by then.
@@ -206,11 +232,15 @@ def backtest(
             target, if the panel has room.
         workers: Processes, each taking a model at a time; None for one a core.
         progress: Show on stderr how far it has come, if it takes over a few seconds.
-        **settings: `horizons`, `window`, `refit_every`, `search_every`, `carry`, `record_years`; see
-            `BacktestOptions`.
+        horizons, window, refit_every, search_every, carry, record_years: As in `BacktestOptions`. By
+            default 1, 6 and 12 dates ahead, from an expanding sample that is estimated once a year.
 
     Returns:
         The `Backtest`, with its `forecasts`, `scores()`, `latest()` and `warnings`.
+
+    Example:
+        >>> result = atsm.backtest(panel, ["vasicek2", "diebold-li"], "2008-01", horizons=[1, 12])
+        >>> result.scores(pooled=True)
     """
     if not isinstance(panel, YieldPanel):
         from atsm.ingest import as_panel  # the readers load slowly

@@ -147,7 +147,14 @@ def settle(given: Record) -> Design:
 
 
 def read_design(path: PathLike) -> Record:
-    """The keywords for `monte_carlo` in a YAML file. Model files are looked for beside it."""
+    """Return the keywords for `monte_carlo` that a file holds.
+
+    Args:
+        path: A YAML file. Model files are looked for beside it.
+
+    Example:
+        >>> study = atsm.monte_carlo(**atsm.simulation.read_design("design.yaml"), workers=1)
+    """
     content = read_yaml(path)
     if not isinstance(content, dict):
         raise InputError(f"{path}: a design holds keys such as model, params, dates and estimators.")

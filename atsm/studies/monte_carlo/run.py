@@ -37,13 +37,30 @@ def monte_carlo(
     progress: Progress | None = None,
     **design: Unpack[DesignKeywords],
 ) -> Study:
-    """Estimate `replications` panels, simulated from `model` at `params`, by each of `estimators`.
+    """Estimate many simulated panels, to measure estimators' bias, spread and coverage.
 
-    `dates`, `step`, `dt`, `maturities` and `state` are as in `simulate_panel`. An estimator is a name,
-    or a mapping with `estimator`, `label`, `model`, `errors`, `fixed`, `starts` and `options`. Fits
-    know nothing of the true values unless `start_at_truth`; `inference=False` skips standard errors
-    and the LM test. Each fit is kept in `folder` as it ends, and a later call does only those missing.
-    They run on `workers` processes or the Dask scheduler at `address`, with the same results.
+    Args:
+        model, params: The true model and its parameters, as for `simulate_panel`.
+        dates, step, dt, maturities, state: Of each panel, as for `simulate_panel`.
+        replications: How many panels; 500 by default. All estimators see the same ones.
+        seed: A replication's panel depends on this and on its number alone.
+        estimators: Names, "kalman" by default; or mappings of `estimator`, `label`, `model`, `errors`,
+            `fixed`, `starts` and `options`.
+        errors: The error model to fit; by default the true one.
+        starts: As for `atsm.fit`. 0 is one start taken from the data, and several times faster.
+        start_at_truth: Start at the true values, and only there unless `starts` is given.
+        inference: False skips the standard errors and the LM test.
+        folder: Keep each fit here as it ends, so that a later call does only those missing.
+        workers: Local processes; by default one a core. The results do not depend on them.
+        address: Of a Dask scheduler to use instead.
+        progress: Is called with the number of fits done, and of all.
+
+    Returns:
+        The `Study`, to print or save.
+
+    Example:
+        >>> study = atsm.monte_carlo(fit.model, fit.params, replications=5, starts=0, workers=1)
+        >>> print(study)
     """
     return run(settle({"model": model, "params": params, **design}), folder, workers, address, progress)
 

@@ -30,10 +30,12 @@ _COUNTS = ("replications", "failed", "not_converged", "on_boundary", "outside_do
 
 
 class Study:
-    """The result of `monte_carlo`. All of it is about simulated data.
+    """The result of `monte_carlo`, which the examples here call `study`. All of it is about simulated data.
 
-    `fits` has a row for each replication and estimator, with the `error` of those that failed.
-    `estimates` has a row for each free parameter of each of the others, converged or not.
+    Attributes:
+        fits: A row for each replication and estimator, with the `error` of those that failed, the
+            `lm_statistic` and Duan and Simonato's `lm_robust`.
+        estimates: A row for each free parameter of each fit that did not fail, converged or not.
     """
 
     def __init__(self, design: Design, records: list[Record]) -> None:
@@ -70,9 +72,15 @@ class Study:
                 yield method.name, parameter, rows
 
     def summary(self) -> pd.DataFrame:
-        """By estimator and parameter: the distribution of `n` estimates, and the coverage of intervals.
+        """Describe the estimates' distribution.
 
-        Coverage is a share of the `intervals` fits that gave the parameter a standard error.
+        Returns:
+            By estimator and parameter, the true value; the mean, median, standard deviation, bias and RMSE
+            of `n` estimates; their median standard error; and the coverage of 25, 50, 75 and 95% intervals,
+            as a share of the `intervals` fits that gave the parameter a standard error.
+
+        Example:
+            >>> study.summary()[["bias", "cover_95"]]
         """
         table = []
         for estimator, parameter, rows in self._by_parameter():
@@ -96,7 +104,15 @@ class Study:
         return pd.DataFrame(table, columns=columns).set_index(columns[:2])
 
     def outcomes(self) -> pd.DataFrame:
-        """By estimator: how many fits went wrong, and the share of LM tests that reject at 1, 5 and 10%."""
+        """Count what went wrong, and how often the LM test rejects.
+
+        Returns:
+            By estimator, the fits that failed, did not converge, lie on a boundary or leave the domain;
+            and the share of LM tests that reject at 1, 5 and 10%.
+
+        Example:
+            >>> study.outcomes()["reject_5"]
+        """
         table = {}
         for name, fits in self.fits.groupby("estimator", sort=False):
             p_values = fits["lm_p_value"].dropna()
@@ -107,7 +123,11 @@ class Study:
         return pd.DataFrame.from_dict(table, orient="index").rename_axis("estimator")
 
     def to_dict(self) -> Record:
-        """The design, `outcomes`, `summary`, histograms and the reasons for failures, in JSON's types."""
+        """Return the design, `outcomes`, `summary`, histograms and the reasons for failures, in JSON's types.
+
+        Example:
+            >>> study.to_dict()["design"]
+        """
         summary, content = self.summary(), self.outcomes().to_dict("index")
         for name, part in content.items():
             errors = self.fits.loc[self.fits["estimator"] == name, "error"].dropna()
@@ -159,13 +179,24 @@ class Study:
                 yield chart.spec()
 
     def histograms(self) -> list[Figure]:
-        """Plotly figures of the estimates, four parameters to a figure, with the true values marked."""
+        """Return Plotly figures of the estimates, four parameters to a figure, with the true values marked.
+
+        Example:
+            >>> figures = study.histograms()
+        """
         from plotly.graph_objects import Figure
 
         return [Figure(spec) for spec in self._figures()]
 
     def save(self, folder: PathLike) -> None:
-        """Write `summary.json`, `summary.csv`, `fits.csv`, `estimates.csv` and `report.html`."""
+        """Write `summary.json`, `summary.csv`, `fits.csv`, `estimates.csv` and `report.html`.
+
+        Args:
+            folder: Where to; it is made if need be.
+
+        Example:
+            >>> study.save("study")
+        """
         from atsm.pages.page import write_page
 
         home = Path(folder)
