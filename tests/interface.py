@@ -49,13 +49,9 @@ def _python():
 
 
 def _commands():
-    from atsm.cli.app import build
-    from atsm.flows.commands import app
+    from atsm.flows.commands.app import build
 
-    application = build()
-    for name in ("init", "run", "ui", "serve", "study", "stage"):
-        application.command()(getattr(app, name))
-    for name, command in typer.main.get_command(application).commands.items():
+    for name, command in typer.main.get_command(build()).commands.items():
         flags = (flag for each in command.params for flag in (*each.opts, *each.secondary_opts))
         yield from (f"atsm {name} {flag}" for flag in flags if flag.startswith("-"))
 

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 MatchCurve = Annotated[
     bool,
-    typer.Option("--match-curve", help="Shift the short rate so as to reprice the last observed curve."),
+    typer.Option(
+        "--match-curve",
+        help="Shift the short rate so as to reprice the last observed curve, free of arbitrage.",
+    ),
 ]
 CurveFile = Annotated[
     Path | None,

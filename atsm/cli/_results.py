@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from atsm.data.panel import YieldPanel
     from atsm.fitting.result import Fit
 
-FitFile = Annotated[Path, typer.Argument(metavar="FIT.json", help="A saved fit.")]
+FitFile = Annotated[Path, typer.Argument(metavar="FIT.json", help="A fit, as `atsm fit -o` saves it.")]
 On = Annotated[
     Path | None,
     typer.Option(metavar="PANEL", help="Apply the fit to these yields, at any frequency, and not its own."),
@@ -34,7 +34,7 @@ Given = Annotated[
     Path | None,
     typer.Option(metavar="VIEWS.csv", help="Yields to take as given: step, maturity and yield, in decimals."),
 ]
-Level = Annotated[float, typer.Option(help="The level of the band from lower to upper.")]
+Level = Annotated[float, typer.Option(metavar="P", help="The probability of the band from lower to upper.")]
 
 
 def applied(path: Path, on: Path | None, surveys: list[Path] | None, units: str) -> Fit:

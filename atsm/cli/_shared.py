@@ -6,8 +6,9 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -23,40 +24,107 @@ if TYPE_CHECKING:
     from atsm.models import Model
     from atsm.models.registry import ModelLike
 
-PanelFile = Annotated[Path, typer.Argument(metavar="PANEL", help="A file of zero yields.")]
-Start = Annotated[str | None, typer.Option(metavar="DATE", help="First date to use.")]
-End = Annotated[str | None, typer.Option(metavar="DATE", help="Last date to use.")]
-Maturities = Annotated[str | None, typer.Option(metavar="3m,1y..10y", help="Maturities to use.")]
-Units = Annotated[str, typer.Option(help="Units of the file: auto, percent, decimal or bp.")]
-ModelName = Annotated[str, typer.Option("--model", help="A name from `atsm models`, or a YAML file.")]
-FirstState = Annotated[
-    str | None, typer.Option(metavar="0.03,0.01", help="The first factors; by default a stationary draw.")
+# Options that `--help` lists under a heading.
+selection = partial(typer.Option, rich_help_panel="Data to use")
+estimation = partial(typer.Option, rich_help_panel="Estimation")
+doubt = partial(typer.Option, rich_help_panel="Where a file leaves doubt")
+saving = partial(typer.Option, rich_help_panel="Output")
+
+PanelFile = Annotated[
+    Path, typer.Argument(metavar="PANEL", help="A file of zero yields, such as `atsm ingest` writes.")
 ]
-Measure = Annotated[str, typer.Option(help="actual or risk-neutral.")]
-Step = Annotated[str, typer.Option(help="monthly, weekly or daily (weekdays).")]
-At = Annotated[Path | None, typer.Option(metavar="PARAMS.json", help="Parameters by name, or a saved fit.")]
-Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Start = Annotated[
+    str | None, selection(metavar="DATE", help="The first day, month or year to use, as in 1990-06.")
+]
+End = Annotated[str | None, selection(metavar="DATE", help="The last day, month or year to use.")]
+Maturities = Annotated[
+    str | None,
+    selection(
+        metavar="LIST",
+        help="Those to use, as in 3m,1y..10y; by default all. A range steps by its first unit.",
+    ),
+]
+Units = Annotated[str, doubt(metavar="UNITS", help="Of the file's rates: percent, decimal or bp.")]
+ModelName = Annotated[
+    str, typer.Option("--model", metavar="MODEL", help="A name from `atsm models`, or a YAML file.")
+]
+FirstState = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LIST", help="The first date's factors, as in 0.03,0.01; by default a stationary draw."
+    ),
+]
+Measure = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="The factors' dynamics: actual, for risk; or risk-neutral, for prices."
+    ),
+]
+Step = Annotated[
+    str, typer.Option(metavar="STEP", help="Between dates: monthly, weekly or daily (weekdays).")
+]
+At = Annotated[
+    Path | None,
+    typer.Option(metavar="PARAMS.json", help="Parameters by name in one JSON object, or a saved fit."),
+]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random numbers.")]
+Json = Annotated[bool, saving("--json", help="Print one JSON object and nothing else.")]
 
 
-def _estimation(text: str, metavar: str | None = None, **more: Any) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Estimation", **more)
-
-
-ESTIMATOR = _estimation("kalman (the default), inversion, inversion-qml, sml, continuous or continuous-ito.")
-ERRORS = _estimation("Yield errors: common (the default), per-maturity, log-quadratic or full.")
+ESTIMATOR = estimation(
+    metavar="NAME",
+    help="kalman, the default; inversion or inversion-qml, with some yields exact; sml, by "
+    "simulation; continuous or continuous-ito.",
+    show_default=False,
+)
+ERRORS = estimation(
+    metavar="NAME",
+    help="The yields' errors: of one common size, the default; per-maturity; log-quadratic in "
+    "maturity; or with a full covariance.",
+    show_default=False,
+)
 Estimator = Annotated[str, ESTIMATOR]
 Errors = Annotated[str, ERRORS]
-Exact = Annotated[str | None, _estimation("inversion: the exact yields.", "6m,5y")]
-Draws = Annotated[int | None, _estimation("sml: the number of simulated paths.")]
-Noise = Annotated[float | None, _estimation("continuous: the yields' noise, as a decimal.")]
-Dt = Annotated[float | None, _estimation("Years between dates, if not as the dates say.")]
-Options = Annotated[list[str] | None, _estimation("Any estimator option. Repeatable.", "NAME=VALUE")]
+Exact = Annotated[
+    str | None,
+    estimation(
+        metavar="LIST", help="For inversion: the yields with no error, one for each factor, as in 6m,5y."
+    ),
+]
+Draws = Annotated[
+    int | None, estimation(metavar="N", help="For sml: the draws for each date; 500 by default.")
+]
+Noise = Annotated[
+    float | None,
+    estimation(
+        metavar="SD", help="For continuous: the yields' error, as a decimal; by default the Kalman fit's."
+    ),
+]
+Dt = Annotated[
+    float | None,
+    estimation(
+        metavar="YEARS", help="Between dates; by default months / 12 on a monthly panel, else days / 365.25."
+    ),
+]
+Options = Annotated[
+    list[str] | None,
+    estimation(
+        metavar="NAME=VALUE",
+        help="Any option of the estimator, such as filter=extended; help(atsm.fit) lists them. Repeatable.",
+    ),
+]
 Fix = Annotated[
     list[str] | None,
-    _estimation("Hold a parameter at a value, or estimate it with NAME=free. Repeatable.", "NAME=VALUE"),
+    estimation(
+        metavar="NAME=VALUE", help="Hold a parameter at a value, or estimate it with NAME=free. Repeatable."
+    ),
 ]
-Starts = Annotated[int | None, _estimation("The number of fresh starting points.", min=0)]
+Starts = Annotated[
+    int | None,
+    estimation(
+        min=0, metavar="N", help="Fresh starting points of the search; by default it depends on the model."
+    ),
+]
 
 _ERROR_PARAMETER = re.compile(r"(h|rho|survey)(_.+)?|a[012]")
 

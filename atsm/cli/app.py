@@ -9,6 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from atsm.cli._shared import warn
+from atsm.cli.help import Command, Group
 from atsm.exceptions import InputError
 from atsm.support.advice import advising, as_flags
 from atsm.support.interrupts import exiting_on_interrupt
@@ -41,19 +42,32 @@ def _print_version(asked: bool) -> None:
 
 
 def build() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=Group,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
 
     @app.callback()
     def root(
         context: typer.Context,
         version: bool = typer.Option(False, "--version", callback=_print_version, help="Print the version."),
     ) -> None:
-        """Estimate affine term structure models from interest-rate data."""
+        """Estimate affine term structure models from interest-rate data.
+
+        Each command explains itself with --help. Bad input ends with exit status 2 and one message.
+
+        Examples:
+            atsm fit yields.csv --model afns -o fit.json
+            atsm premia fit.json -o premia.csv
+        """
         command = cast(TyperGroup, context.command).commands[str(context.invoked_subcommand)]
         context.with_resource(advising(as_flags({flag for option in command.params for flag in option.opts})))
 
     for name in _COMMANDS:
-        app.command(name)(getattr(import_module(f"atsm.cli.{name}"), name))
+        app.command(name, cls=Command)(getattr(import_module(f"atsm.cli.{name}"), name))
     return app
 
 

@@ -1,5 +1,6 @@
 """`atsm backtest`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,52 +13,94 @@ from atsm.support.files import to_json, write_text
 if TYPE_CHECKING:
     from atsm.forecast import Backtest
 
+_forecasts = partial(typer.Option, rich_help_panel="Further forecasts")
+
 
 def backtest(
     panel: shared.PanelFile,
     model: Annotated[
-        list[str], typer.Option(help="An affine model, random-walk, ar1 or diebold-li. Repeat for several.")
+        list[str],
+        typer.Option(
+            metavar="MODEL",
+            help="An affine model, or a benchmark: random-walk, ar1 or diebold-li. Repeatable.",
+        ),
     ],
     first_target: Annotated[
         str | None,
         typer.Option(
-            "--from", metavar="DATE", help="The first target; by default the last quarter of dates."
+            "--from",
+            metavar="DATE",
+            help="The first date to forecast, at all horizons; by default the last quarter of the dates are.",
         ),
     ] = None,
-    horizons: Annotated[str, typer.Option(help="How many dates of the panel ahead.")] = "1,6,12",
+    horizons: Annotated[
+        str, typer.Option(metavar="LIST", help="How many dates of the panel ahead.")
+    ] = "1,6,12",
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FORECASTS.csv", help="Save every forecast.")
+        Path | None,
+        shared.saving("--output", "-o", metavar="FORECASTS.csv", help="Save every forecast, in decimals."),
     ] = None,
     window: Annotated[
-        int | None, typer.Option(min=3, help="Dates in a rolling sample; else it expands.")
+        int | None,
+        typer.Option(
+            min=3,
+            metavar="N",
+            help="Estimate on the last N dates at each origin; by default on all until then.",
+        ),
     ] = None,
     refit_every: Annotated[
-        int | None, typer.Option(min=1, help="Dates between estimations; by default a year's worth.")
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="Dates between estimations, each from the last estimate; by default a year's worth.",
+        ),
     ] = None,
     search_every: Annotated[
-        int | None, typer.Option(min=1, help="Also try fresh starts at every Nth estimation.")
+        int | None,
+        typer.Option(min=1, metavar="N", help="Also try fresh starting points at every Nth estimation."),
     ] = None,
     carry: Annotated[
-        str, typer.Option(help="Carry today's pricing error forward: none, full, fading, or several.")
+        str,
+        _forecasts(
+            metavar="LIST",
+            help="Add today's pricing error: none, full, fading (at its past autocorrelation), or several "
+            "of these.",
+        ),
     ] = "none",
-    combine: Annotated[bool, typer.Option("--combine", help="Add the mean of all the forecasts.")] = False,
+    combine: Annotated[
+        bool,
+        _forecasts(
+            "--combine", help="Add the model `combination`, the equal-weight mean of the other forecasts."
+        ),
+    ] = False,
     blend: Annotated[
         bool,
-        typer.Option(
+        _forecasts(
             "--blend",
-            help="Add a forecast that leaves the random walk as far as the models' record justifies.",
+            help="Add the model `blend`, which leaves the random walk as far as the models' record "
+            "justifies.",
         ),
     ] = False,
     record_years: Annotated[
         float | None,
-        typer.Option(min=0, help="Years of unscored forecasts before --from that --blend learns from; 10."),
+        _forecasts(
+            min=0,
+            metavar="YEARS",
+            help="Of unscored forecasts before --from, for the blend to learn from; by default 10 with "
+            "--blend.",
+        ),
     ] = None,
     latest: Annotated[
-        Path | None, typer.Option(metavar="LATEST.csv", help="Save the forecasts from the last date.")
+        Path | None,
+        shared.saving(metavar="LATEST.csv", help="Save every model's forecasts from the last date."),
     ] = None,
     surveys: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="Survey forecasts, each used once published. Repeat for several."),
+        shared.selection(
+            metavar="FILE",
+            help="Survey forecasts for the affine models but acm, each used once published. Repeatable.",
+        ),
     ] = None,
     estimator: shared.Estimator = "kalman",
     errors: shared.Errors = "common",
@@ -69,15 +112,25 @@ def backtest(
     fix: shared.Fix = None,
     starts: shared.Starts = None,
     seed: shared.Seed = 0,
-    level: Annotated[float, typer.Option(help="The level of the intervals that are scored.")] = 0.9,
-    workers: Annotated[int, typer.Option(min=1, help="Processes, each taking a model at a time.")] = 1,
+    level: Annotated[
+        float, typer.Option(metavar="P", help="The probability of the intervals that are scored.")
+    ] = 0.9,
+    workers: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Processes, each taking a model at a time.")
+    ] = 1,
     json: shared.Json = False,
     start: shared.Start = None,
     end: shared.End = None,
     maturities: shared.Maturities = None,
     units: shared.Units = "auto",
 ) -> None:
-    """Forecast out of sample, and score the forecasts against the random walk."""
+    """Forecast out of sample, and score the forecasts against the random walk.
+
+    With --json, the object has scores, pooled, refits, latest and warnings, in decimals.
+
+    Examples:
+        atsm backtest yields.csv --model afns --model diebold-li --from 2008 --blend -o forecasts.csv
+    """
     from atsm import forecast
     from atsm.support.csv import to_csv
     from atsm.support.limits import check_level

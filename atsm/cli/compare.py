@@ -14,16 +14,23 @@ def compare(
     first_dates: Annotated[
         str,
         typer.Option(
-            metavar="1990,2000",
-            help="Estimate each fit again from these dates, or none. auto takes two within its sample.",
+            metavar="LIST",
+            help="Estimate each fit again from these dates, as in 1990,2000; or none. auto takes two "
+            "within its sample.",
         ),
     ] = "auto",
-    maturity: Annotated[str, typer.Option(help="Of the premium. 5y5y is a forward yield.")] = "10y",
+    maturity: Annotated[
+        str, typer.Option(metavar="TERM", help="Of the premium. 5y5y is a forward yield.")
+    ] = "10y",
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="RANGE.csv", help="Save every date.")
+        Path | None, typer.Option("--output", "-o", metavar="RANGE.csv", help="Save every date, in decimals.")
     ] = None,
 ) -> None:
-    """Show how far a term premium depends on the model and on the sample's first date."""
+    """Show how far a term premium depends on the model and on the sample's first date.
+
+    Examples:
+        atsm compare afns.json acm.json --first-dates 1990,2000 -o range.csv
+    """
     from atsm.fitting.estimation import load_fit
     from atsm.studies.premium_range import premium_range
     from atsm.support.csv import to_csv

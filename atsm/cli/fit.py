@@ -19,7 +19,10 @@ def fit(
     panel: shared.PanelFile,
     model: Annotated[
         str | None,
-        typer.Option(help="A name from `atsm models`, or a YAML file. A saved fit brings its own."),
+        typer.Option(
+            metavar="MODEL",
+            help="A name from `atsm models`, or a YAML file. Required, unless --at is a saved fit.",
+        ),
     ] = None,
     estimator: Annotated[str | None, shared.ESTIMATOR] = None,
     errors: Annotated[str | None, shared.ERRORS] = None,
@@ -31,13 +34,21 @@ def fit(
     fix: shared.Fix = None,
     surveys: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="Survey forecasts, which steady the term premium. Repeatable."),
+        shared.selection(metavar="FILE", help="Survey forecasts, which steady the term premium. Repeatable."),
     ] = None,
     starts: shared.Starts = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="Seed of the random numbers (0).")] = None,
+    seed: Annotated[
+        int | None,
+        shared.estimation(
+            min=0, metavar="N", help="Of the starting points and any simulation; 0 by default."
+        ),
+    ] = None,
     at: shared.At = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FIT.json", help="Save the fit.")
+        Path | None,
+        shared.saving(
+            "--output", "-o", metavar="FIT.json", help="Save the fit, with its data, for the other commands."
+        ),
     ] = None,
     json: shared.Json = False,
     start: shared.Start = None,
@@ -45,7 +56,15 @@ def fit(
     maturities: shared.Maturities = None,
     units: shared.Units = "auto",
 ) -> None:
-    """Estimate a model, or with --at evaluate it at given parameters."""
+    """Estimate a model, or with --at evaluate it at given parameters.
+
+    No starting values are needed. It prints the estimates, their standard errors, tests and warnings.
+
+    Examples:
+        atsm fit yields.csv --model afns -o fit.json
+        atsm fit yields.csv --model afns-correlated --surveys surveys.csv -o fit.json
+        atsm fit yields.csv --model shadow-afns --fix lower_bound=0 -o shadow.json
+    """
     from atsm.estimators import check
     from atsm.fitting import estimation
     from atsm.models import get_model

@@ -1,27 +1,23 @@
 """`atsm ingest`."""
 
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from atsm.cli._shared import End, Json, Maturities, Start, Units, warn
+from atsm.cli._shared import End, Json, Maturities, Start, Units, doubt, saving, selection, warn
 from atsm.exceptions import InputError
 from atsm.support.files import check_writable, to_json, write_text
 
+_bootstrapping = partial(typer.Option, rich_help_panel="Bootstrapping")
 
-def _curve(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Bootstrapping")
-
-
-def doubt(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Where a file leaves doubt")
-
-
-Sheet = Annotated[str | None, doubt("A sheet's name, or its number from 1.")]
-Encoding = Annotated[str | None, doubt("Such as cp1250 or shift_jis.")]
-Decimal = Annotated[str | None, doubt("The decimal mark: '.' or ','.")]
-DateOrder = Annotated[str | None, doubt("dmy, mdy or ymd.")]
+Sheet = Annotated[str | None, doubt(metavar="NAME", help="A sheet's name, or its number from 1.")]
+Encoding = Annotated[str | None, doubt(metavar="NAME", help="Of a text file, such as cp1250 or shift_jis.")]
+Decimal = Annotated[str | None, doubt(metavar="MARK", help="The decimal mark: '.' or ','.")]
+DateOrder = Annotated[
+    str | None, doubt(metavar="ORDER", help="dmy, mdy or ymd, if more than one fits every date.")
+]
 
 
 def _mapping(pairs: list[str]) -> dict[str, str]:
@@ -35,54 +31,110 @@ def ingest(
         list[Path], typer.Argument(metavar="FILE...", help="Zero yields, quotes or a curve's parameters.")
     ],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="PANEL", help="A .csv or .parquet file to write.")
+        Path | None,
+        saving(
+            "--output",
+            "-o",
+            metavar="PANEL",
+            help="Write the zero yields, as continuously compounded decimals, to a .csv or .parquet file.",
+        ),
     ] = None,
     kind: Annotated[
         str | None,
-        typer.Option(help="The rates in the files: zero, par, swap, ois or discount (factors or prices)."),
+        typer.Option(
+            metavar="KIND",
+            help="The rates in the files: zero, par, swap, ois or discount (factors or prices). Unlabelled "
+            "ones are read as zero yields.",
+        ),
     ] = None,
     units: Units = "auto",
-    sample: Annotated[str, typer.Option(help="Dates to keep: all, wednesday or month-end.")] = "all",
+    sample: Annotated[
+        str,
+        selection(
+            metavar="DATES",
+            help="all; wednesday, skipping one with no data; or month-end, a month's last date if it is in "
+            "its last week.",
+        ),
+    ] = "all",
     start: Start = None,
     end: End = None,
     maturities: Maturities = None,
     drop: Annotated[
-        str | None, typer.Option(metavar="CHECKS", help="Blank quotes that fail: unit, zero, spike, stale.")
+        str | None,
+        selection(metavar="LIST", help="Blank the quotes that fail these checks: unit, zero, spike, stale."),
     ] = None,
     report: Annotated[
-        Path | None, typer.Option(metavar="FILE.json", help="Write what was read and the quality findings.")
+        Path | None, saving(metavar="FILE.json", help="Write what was read and the quality findings.")
     ] = None,
     as_json: Json = False,
     convention: Annotated[
         str | None,
-        _curve("Such as us-treasury, usd-sofr, eur-euribor or jpy-tona; or a .yaml file of your own."),
+        _bootstrapping(
+            metavar="MARKET",
+            help="Of the quotes, such as us-treasury, usd-sofr, eur-euribor or jpy-tona; or a .yaml file "
+            "of your own.",
+        ),
     ] = None,
-    method: Annotated[str, _curve("quantlib, or textbook: interpolate par rates and strip.")] = "quantlib",
-    interpolation: Annotated[str, _curve("log-linear, linear-zero, cubic-zero or log-cubic.")] = "log-linear",
-    extrapolate: Annotated[bool, _curve("Allow maturities outside the quoted ones.")] = False,
+    method: Annotated[
+        str,
+        _bootstrapping(
+            metavar="NAME",
+            help="quantlib, on the actual payment dates; or textbook, which interpolates par rates and "
+            "strips the coupons.",
+        ),
+    ] = "quantlib",
+    interpolation: Annotated[
+        str,
+        _bootstrapping(
+            metavar="NAME",
+            help="log-linear or log-cubic in discount factors; linear-zero or cubic-zero in yields.",
+        ),
+    ] = "log-linear",
+    extrapolate: Annotated[bool, _bootstrapping(help="Allow maturities outside the quoted ones.")] = False,
     compounding: Annotated[
-        str | None, doubt("Of zero yields: continuous, annual, semiannual, quarterly or simple.")
+        str | None,
+        doubt(metavar="NAME", help="Of zero yields: continuous, annual, semiannual, quarterly or simple."),
     ] = None,
     sheet: Annotated[
         list[str] | None,
         doubt(
-            "A sheet, archived file or MATLAB variable: its name, number or a pattern. Repeatable.", "NAME"
+            metavar="NAME",
+            help="A sheet, archived file or MATLAB variable: its name, number or a pattern. Repeatable.",
         ),
     ] = None,
     curve: Annotated[
-        str | None, doubt("One of several curves: its name, a part of it, or a pattern.")
+        str | None, doubt(metavar="NAME", help="One of several curves: its name, a part of it, or a pattern.")
     ] = None,
-    as_of: Annotated[str | None, doubt("The day of a file that holds one curve.", "DATE")] = None,
+    as_of: Annotated[
+        str | None, doubt(metavar="DATE", help="The day of a file that holds one curve.")
+    ] = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
-    tenor_unit: Annotated[str | None, doubt("Of bare numbers: days, business-days, months or years.")] = None,
-    column: Annotated[
-        list[str] | None, doubt("A tenor, or date, tenor, rate or ignore. Repeatable.", "NAME=MEANING")
+    tenor_unit: Annotated[
+        str | None,
+        doubt(
+            metavar="UNIT", help="Of headings that are bare numbers: days, business-days, months or years."
+        ),
     ] = None,
-    missing: Annotated[list[str] | None, doubt("A further mark for missing. Repeatable.", "MARK")] = None,
+    column: Annotated[
+        list[str] | None,
+        doubt(
+            metavar="NAME=MEANING",
+            help="What a heading means: a tenor such as 10y or 'swap 6m'; or date, tenor, rate or ignore. "
+            "Repeatable.",
+        ),
+    ] = None,
+    missing: Annotated[
+        list[str] | None, doubt(metavar="MARK", help="A further mark for a missing rate. Repeatable.")
+    ] = None,
 ) -> None:
-    """Turn files of yields or quotes into a panel of zero yields, and check their quality."""
+    """Turn files of yields or quotes into a panel of zero yields, and check their quality.
+
+    Examples:
+        atsm ingest rates.xlsx --sample month-end -o yields.csv
+        atsm ingest swaps.csv --convention usd-sofr --maturities 3m,1y..10y -o yields.csv
+    """
     from atsm.data.panel_files import check_destination
     from atsm.ingest import ingest as read
     from atsm.ingest import write_panel

@@ -13,39 +13,70 @@ from atsm.support.files import Record, to_json
 
 def montecarlo(
     design: Annotated[
-        Path | None, typer.Argument(metavar="[DESIGN.yaml]", help="The study; options override its keys.")
+        Path | None,
+        typer.Argument(
+            metavar="DESIGN.yaml",
+            help="The study, as the keywords of atsm.monte_carlo. Options override its keys.",
+        ),
     ] = None,
-    model: Annotated[str | None, typer.Option(help="A name from `atsm models`, or a YAML file.")] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(metavar="MODEL", help="The true model: a name from `atsm models`, or a YAML file."),
+    ] = None,
     at: shared.At = None,
-    dates: Annotated[int | None, typer.Option(help="The dates in each panel (240).")] = None,
-    step: Annotated[str | None, typer.Option(help="monthly (the default), weekly or daily.")] = None,
+    dates: Annotated[int | None, typer.Option(metavar="N", help="In each panel; 240 by default.")] = None,
+    step: Annotated[
+        str | None,
+        typer.Option(metavar="STEP", help="Between dates: monthly (the default), weekly or daily."),
+    ] = None,
     maturities: Annotated[
-        str | None, typer.Option(metavar="3m,6m,10y", help="The maturities (3m,6m,1y,2y,5y,10y).")
+        str | None, typer.Option(metavar="LIST", help="By default 3m,6m,1y,2y,5y,10y.")
     ] = None,
     state: shared.FirstState = None,
     estimator: Annotated[
-        list[str] | None, typer.Option(help="Repeat it to compare estimators (kalman).")
+        list[str] | None,
+        shared.estimation(metavar="NAME", help="As for `atsm fit`; kalman by default. Repeat it to compare."),
     ] = None,
     errors: Annotated[
-        str | None, typer.Option(help="The error model to fit; by default the true one.")
+        str | None, shared.estimation(metavar="NAME", help="The error model to fit; by default the true one.")
     ] = None,
-    replications: Annotated[int | None, typer.Option(help="The number of panels (500).")] = None,
-    starts: Annotated[int | None, typer.Option(help="The number of fresh starting points of a fit.")] = None,
+    replications: Annotated[
+        int | None, typer.Option(metavar="N", help="How many panels; 500 by default.")
+    ] = None,
+    starts: Annotated[
+        int | None,
+        shared.estimation(
+            metavar="N",
+            help="Fresh starting points of a fit. 0 is one guess from the data, and several times faster.",
+        ),
+    ] = None,
     start_at_truth: Annotated[
-        bool, typer.Option("--start-at-truth", help="Start at the true values.")
+        bool,
+        shared.estimation(
+            "--start-at-truth", help="Start at the true values, and only there unless --starts is given."
+        ),
     ] = False,
-    seed: Annotated[int | None, typer.Option(help="Seed of the random numbers (0).")] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Local processes; by default one a core.")
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Seed of the random numbers; 0 by default.")
     ] = None,
-    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    workers: Annotated[
+        int | None, shared.estimation(min=1, metavar="N", help="Local processes; by default one a core.")
+    ] = None,
+    dask: Annotated[
+        str | None, shared.estimation(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FOLDER", help="Keep the study here, and resume it."),
+        shared.saving("--output", "-o", metavar="FOLDER", help="Keep the study here, and resume it."),
     ] = None,
     json: shared.Json = False,
 ) -> None:
-    """Estimate many simulated panels: bias, spread, coverage and the size of the LM test."""
+    """Estimate many simulated panels: bias, spread, coverage and the size of the LM test.
+
+    Examples:
+        atsm montecarlo --model vasicek2 --at fit.json --replications 100 -o study
+        atsm montecarlo design.yaml -o study
+    """
     from atsm.studies.monte_carlo.design import read_design, settle
     from atsm.studies.monte_carlo.run import run
 

@@ -13,7 +13,10 @@ def premia(
     fit: results.FitFile,
     on: results.On = None,
     maturities: Annotated[
-        str | None, typer.Option(metavar="2y,10y,5y5y", help="By default the fit's. 5y5y is a forward yield.")
+        str | None,
+        typer.Option(
+            metavar="LIST", help="As in 2y,10y,5y5y, where 5y5y is a forward yield; by default the fit's."
+        ),
     ] = None,
     filtered: Annotated[
         bool, typer.Option("--filtered", help="Use only the yields up to each date.")
@@ -21,23 +24,43 @@ def premia(
     level: results.Level = 0.9,
     lags: Annotated[
         int | None,
-        typer.Option(min=0, help="Of serial correlation in the band; by default chosen from the data."),
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Dates of serial correlation that the band allows for; by default chosen from the data.",
+        ),
     ] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="PREMIA.csv", help="Save every date.")
+        Path | None,
+        shared.saving(
+            "--output",
+            "-o",
+            metavar="PREMIA.csv",
+            help="Save date, maturity, yield, expected, premium, convexity, risk_neutral, lower and upper, "
+            "in decimals.",
+        ),
     ] = None,
     short_rate: Annotated[
         Path | None,
-        typer.Option(metavar="PATH.csv", help="Also save the short rate expected at each horizon."),
+        shared.saving(metavar="PATH.csv", help="Save the short rate expected at each horizon."),
     ] = None,
     returns: Annotated[
         Path | None,
-        typer.Option(metavar="RETURNS.csv", help="Also save bonds' expected excess returns over a month."),
+        shared.saving(
+            metavar="RETURNS.csv", help="Save bonds' expected excess returns over a month, at an annual rate."
+        ),
     ] = None,
     surveys: results.NewSurveys = None,
     units: shared.Units = "auto",
 ) -> None:
-    """Split each yield into expected short rates, a term premium and convexity."""
+    """Split each yield into expected short rates, a term premium and convexity.
+
+    The New York Fed's premium is yield less risk_neutral, and Kim and Wright's is yield less expected.
+
+    Examples:
+        atsm premia fit.json --maturities 10y,5y5y -o premia.csv
+        atsm premia fit.json --on daily.csv --filtered
+    """
     from atsm.forecast.premia import offsetting, unanchored
     from atsm.forecast.tables import long
     from atsm.inference.delta import Lags

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -38,6 +39,8 @@ _TERMS: dict[str, dict[str, str | None]] = {
 }
 _STRIKE = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?) ?(%|bp)?")
 _PER_UNIT = {None: 1, "%": 100, "bp": 10_000}
+
+_terms = partial(typer.Option, rich_help_panel="The contract")
 
 
 def _strike(text: str) -> float | None:
@@ -83,32 +86,48 @@ def price(
             help="call or put on a zero-coupon bond; cap or floor; payer or receiver swaption.",
         ),
     ],
-    expiry: Annotated[str | None, typer.Option(metavar="1y,5y", help="Of a bond option or swaption.")] = None,
+    expiry: Annotated[
+        str | None, _terms(metavar="LIST", help="Of a bond option or swaption, as in 1y,5y.")
+    ] = None,
     maturity: Annotated[
-        str | None, typer.Option(metavar="5y,10y", help="Of the bond, cap or floor, from today.")
+        str | None, _terms(metavar="LIST", help="Of the bond, cap or floor, from today.")
     ] = None,
     tenor: Annotated[
         str | None,
-        typer.Option(metavar="5y,10y", help="The swap's length; or a cap's period, 3m by default."),
+        _terms(metavar="LIST", help="The swap's length; or a cap's period, 3m by default."),
     ] = None,
     strike: Annotated[
-        str, typer.Option(metavar="3.5%,atm", help="Rates, or a bond's prices for 1 of face.")
+        str,
+        _terms(
+            metavar="LIST",
+            help="Rates such as 3.5% or 0.035; a bond's prices for 1 of face; or atm, at the money.",
+        ),
     ] = "atm",
     frequency: Annotated[
-        int | None, typer.Option(min=1, help="The swap's fixed payments a year, 1 by default.")
+        int | None, _terms(min=1, metavar="N", help="The swap's fixed payments a year, 1 by default.")
     ] = None,
     match_curve: _curve.MatchCurve = False,
     curve_file: _curve.CurveFile = None,
     on: results.On = None,
     units: shared.Units = "auto",
-    paths: Annotated[int, typer.Option(help="Of the simulation, for a shadow-rate model.")] = 20_000,
+    paths: Annotated[
+        int, typer.Option(metavar="N", help="Of the simulation, for a shadow-rate model.")
+    ] = 20_000,
     seed: shared.Seed = 0,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="PRICES.csv", help="Save the table, in decimals.")
+        Path | None,
+        shared.saving("--output", "-o", metavar="PRICES.csv", help="Save the table, in decimals."),
     ] = None,
     json: shared.Json = False,
 ) -> None:
-    """Price bond options, caps, floors or swaptions on a saved fit's last date. Lists make a grid."""
+    """Price bond options, caps, floors or swaptions on a saved fit's last date. Lists make a grid.
+
+    A cap's or floor's first period is left out, since its rate is known.
+
+    Examples:
+        atsm price fit.json cap --maturity 5y,10y --strike 3.5%,atm
+        atsm price fit.json payer --expiry 1y --tenor 10y --match-curve
+    """
     import pandas as pd
 
     from atsm import pricing

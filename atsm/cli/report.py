@@ -20,18 +20,31 @@ def report(
     ] = None,
     output: Annotated[
         Path,
-        typer.Option("--output", "-o", help="An .html file; or .csv, .md or .tex for one fit's summary."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="An .html file; or .csv, .md or .tex for one fit's summary.",
+        ),
     ] = Path("report.html"),
-    title: Annotated[str, typer.Option(help="The report's heading.")] = "Term structure report",
+    title: Annotated[
+        str, typer.Option(metavar="TEXT", help="The report's heading.")
+    ] = "Term structure report",
     first_dates: Annotated[
         str | None,
         typer.Option(
-            metavar="1990,2000",
-            help="For the term premium's range, estimate each fit again from these dates, or auto.",
+            metavar="LIST",
+            help="For the term premium's range, estimate each fit again from these dates, as in 1990,2000; "
+            "or auto.",
         ),
     ] = None,
 ) -> None:
-    """Write the HTML report of saved fits, or export one fit's summary."""
+    """Write the HTML report of saved fits, or export one fit's summary.
+
+    Examples:
+        atsm report afns.json acm.json --forecasts forecasts.csv -o report.html
+        atsm report fit.json -o table.tex
+    """
     from atsm.fitting.estimation import load_fit
     from atsm.report import write_report
     from atsm.report.forecast_file import read_forecasts

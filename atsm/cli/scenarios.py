@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,13 +13,15 @@ import typer
 from atsm.cli import _curve
 from atsm.cli import _results as results
 from atsm.cli import _shared as shared
-from atsm.cli.ingest import DateOrder, Decimal, Encoding, Sheet, doubt
+from atsm.cli.ingest import DateOrder, Decimal, Encoding, Sheet
 from atsm.exceptions import InputError
 from atsm.support.files import Record, replacing, to_json
 
 if TYPE_CHECKING:
     from atsm.scenarios.curves import Scenarios
     from atsm.scenarios.findings import Findings, Reading
+
+_risk = partial(typer.Option, rich_help_panel="Risk and cost")
 
 
 def _as_json(made: Scenarios, found: Findings) -> Record:
@@ -65,57 +68,97 @@ def scenarios(
     fit: results.FitFile,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="PATHS.parquet", help="Save the curve paths; or as .csv."),
+        shared.saving(
+            "--output",
+            "-o",
+            metavar="PATHS.parquet",
+            help="Save the paths of zero yields, in decimals; or as .csv.",
+        ),
     ] = None,
-    paths: Annotated[int, typer.Option(min=1, help="The number of paths.")] = 10_000,
-    steps: Annotated[int, typer.Option(min=1, help="The number of steps in each.")] = 120,
+    paths: Annotated[int, typer.Option(min=1, metavar="N", help="The number of paths.")] = 10_000,
+    steps: Annotated[int, typer.Option(min=1, metavar="N", help="The number of steps in each.")] = 120,
     step: shared.Step = "monthly",
     maturities: Annotated[
-        str | None, typer.Option(metavar="3m,6m,10y", help="Maturities to save; by default the fit's.")
+        str | None,
+        shared.saving(metavar="LIST", help="Those to save, as in 3m,1y..10y; by default the fit's."),
     ] = None,
     measure: shared.Measure = "actual",
     on: results.On = None,
     match_curve: _curve.MatchCurve = False,
     curve_file: _curve.CurveFile = None,
     carry: Annotated[
-        bool, typer.Option("--carry", help="Keep the last pricing errors, to start from the observed curve.")
+        bool,
+        typer.Option(
+            "--carry",
+            help="Add the last pricing errors to every curve. Paths start from the observed one, but allow "
+            "arbitrage.",
+        ),
     ] = False,
     given: results.Given = None,
     deflators: Annotated[
-        bool, typer.Option("--deflators", help="Save each path's discount factor from step 0 too.")
+        bool, shared.saving("--deflators", help="Save each path's discount factor from step 0 too.")
     ] = False,
     antithetic: Annotated[
-        bool, typer.Option("--antithetic", help="Draw paths in pairs with opposite shocks.")
+        bool,
+        typer.Option(
+            "--antithetic",
+            help="Draw paths in pairs with opposite shocks. It does little for a factor that sits at zero.",
+        ),
     ] = False,
     draw_parameters: Annotated[
         bool, typer.Option("--draw-parameters", help="Draw the parameters from their covariance too.")
     ] = False,
     portfolio: Annotated[
         Path | None,
-        typer.Option(metavar="BONDS.csv", help="Bonds (face, coupon, maturity) to measure risk of."),
+        _risk(
+            metavar="BONDS.csv",
+            help="Measure these bonds' risk. The columns are face, coupon, maturity and, if not 2 a year, "
+            "frequency.",
+        ),
     ] = None,
-    horizons: Annotated[str, typer.Option(help="The steps at which to value the portfolio.")] = "1",
+    horizons: Annotated[str, _risk(metavar="LIST", help="The steps at which to value the portfolio.")] = "1",
     issuance: Annotated[
         list[str] | None,
-        typer.Option(metavar="3m=0.3,10y=0.7", help="A debt's terms and shares. Repeat to compare."),
+        _risk(
+            metavar="MIX",
+            help="Measure the interest cost of a debt with these terms and shares, as in 3m=0.3,10y=0.7. "
+            "Repeatable.",
+        ),
     ] = None,
     level: Annotated[
         list[float] | None,
-        typer.Option(help="Of value at risk (0.95 and 0.99) and cost at risk (the first)."),
+        _risk(
+            metavar="P",
+            help="Of value at risk, by default 0.95 and 0.99; the first is that of cost at risk. Repeatable.",
+        ),
     ] = None,
     report: Annotated[
-        Path | None, typer.Option(metavar="PAGE.html", help="Write a page of fans, tests and distributions.")
+        Path | None, shared.saving(metavar="PAGE.html", help="Write a page of fans, tests and distributions.")
     ] = None,
     seed: shared.Seed = 0,
     json: shared.Json = False,
-    units: Annotated[str, doubt("Of the yields of --on and --curve-file: percent, decimal or bp.")] = "auto",
-    coupon_units: Annotated[str | None, doubt("Of bare coupons: percent, decimal or bp.")] = None,
+    units: Annotated[
+        str,
+        shared.doubt(metavar="UNITS", help="Of the yields of --on and --curve-file: percent, decimal or bp."),
+    ] = "auto",
+    coupon_units: Annotated[
+        str | None, shared.doubt(metavar="UNITS", help="Of bare coupons: percent, decimal or bp.")
+    ] = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
 ) -> None:
-    """Simulate curve paths from a saved fit; measure a portfolio's risk or a debt's interest cost."""
+    """Simulate curve paths from a saved fit; measure a portfolio's risk or a debt's interest cost.
+
+    A path stays the same when more paths or steps, or deflators, are asked for. acm and wu-xia move in
+    months only. With --json, the object has the settings, warnings, given, martingale, risk and issuance,
+    in decimals.
+
+    Examples:
+        atsm scenarios fit.json --measure risk-neutral --match-curve -o paths.parquet
+        atsm scenarios fit.json --portfolio bonds.csv --horizons 1,12 --report risk.html
+    """
     from atsm.scenarios.curves import Scenarios
     from atsm.scenarios.files import check_name
     from atsm.scenarios.findings import findings

@@ -17,18 +17,24 @@ def shadow(
     ] = False,
     level: results.Level = 0.9,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="SHADOW.csv", help="Save every date.")
+        Path | None,
+        shared.saving(
+            "--output",
+            "-o",
+            metavar="SHADOW.csv",
+            help="Save every date's shadow rate, band, bound and chance of being at it, in decimals.",
+        ),
     ] = None,
     lift_off: Annotated[
         Path | None,
-        typer.Option(metavar="LIFTOFF.csv", help="Also save the chance of lift-off in each month."),
+        shared.saving(metavar="LIFTOFF.csv", help="Save the chance of lift-off in each month."),
     ] = None,
     date: Annotated[
         str | None,
         typer.Option("--date", metavar="DATE", help="Look for lift-off from this date, not the last."),
     ] = None,
     margin: Annotated[
-        float, typer.Option(help="How far above the bound counts as lift-off, a decimal.")
+        float, typer.Option(metavar="RATE", help="How far above the bound counts as lift-off, as a decimal.")
     ] = 0.0,
     choices: Annotated[
         bool, typer.Option(help="Estimate again with other bounds, filters and models, to show their effect.")
@@ -36,7 +42,11 @@ def shadow(
     surveys: results.NewSurveys = None,
     units: shared.Units = "auto",
 ) -> None:
-    """Give a shadow-rate model's shadow rate, the chance of being at the bound, and the time to lift-off."""
+    """Give a shadow-rate model's shadow rate, the chance of being at the bound, and the time to lift-off.
+
+    Examples:
+        atsm shadow shadow.json -o shadow.csv --lift-off lift-off.csv
+    """
     from atsm.estimators.estimate import can_move
     from atsm.forecast.shadow import describe_lift_off
     from atsm.studies.shadow_range import shadow_range

@@ -12,23 +12,32 @@ def simulate(
     model: shared.ModelName,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="PANEL", help="A .csv or .parquet file.")],
     at: shared.At = None,
-    dates: Annotated[int, typer.Option(min=1, help="The number of dates.")] = 240,
+    dates: Annotated[int, typer.Option(min=1, metavar="N", help="The number of dates.")] = 240,
     step: shared.Step = "monthly",
-    maturities: Annotated[
-        str, typer.Option(metavar="3m,6m,10y", help="The maturities.")
-    ] = "3m,6m,1y,2y,5y,10y",
+    maturities: Annotated[str, typer.Option(metavar="LIST", help="The maturities.")] = "3m,6m,1y,2y,5y,10y",
     start: Annotated[
         str, typer.Option(metavar="DATE", help="The dates begin on or after this one.")
     ] = "2000-01",
     noise: Annotated[
         float | None,
-        typer.Option(min=0, help="The errors' standard deviation, a decimal; replaces those of --at."),
+        typer.Option(
+            min=0,
+            metavar="SD",
+            help="The errors' standard deviation, as a decimal. It replaces those of --at.",
+        ),
     ] = None,
     state: shared.FirstState = None,
     measure: shared.Measure = "actual",
     seed: shared.Seed = 0,
 ) -> None:
-    """Write a simulated panel of zero yields with measurement errors."""
+    """Write a simulated panel of zero yields with measurement errors.
+
+    The names in --at choose the error model: h; h_3m and so on; a0, a1 and a2; or none. Errors by maturity
+    need the fit's --maturities, and autocorrelated ones need --noise.
+
+    Examples:
+        atsm simulate --model vasicek2 --at fit.json --dates 520 --step weekly -o panel.csv
+    """
     from atsm.data.units import doubt_units
     from atsm.models import get_model
     from atsm.simulation import simulate_panel

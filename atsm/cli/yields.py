@@ -13,19 +13,25 @@ from atsm.support.files import to_json
 
 def yields(
     model: shared.ModelName,
-    state: Annotated[str, typer.Option(metavar="0.03,0.01", help="The factors' values.")],
-    maturities: Annotated[str, typer.Option(metavar="3m,10y", help="The maturities to price.")],
+    state: Annotated[
+        str, typer.Option(metavar="LIST", help="The factors' values in decimals, as in 0.03,0.01.")
+    ],
+    maturities: Annotated[str, typer.Option(metavar="LIST", help="Those to price, as in 3m,1y..10y.")],
     at: shared.At = None,
     option: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="pricing=second-order",
-            help="For a shadow-rate model; by default, pricing is option-based.",
+            metavar="pricing=NAME",
+            help="For a shadow-rate model: option-based (the default), first-order or second-order.",
         ),
     ] = None,
     json: shared.Json = False,
 ) -> None:
-    """Print a model's zero yields, forward rates, par rates and discount factors."""
+    """Print a model's zero yields, forward rates, par rates and discount factors.
+
+    Examples:
+        atsm yields --model vasicek2 --at fit.json --state 0.03,0.01 --maturities 3m,1y..10y
+    """
     import numpy as np
 
     from atsm.data.series import maturity_label, parse_maturities
