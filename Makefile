@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Byte-compiling at install time halves the start-up of every pipeline stage.
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
 
-.PHONY: install run test test-quick test-all test-floors bytecode lint docs bench replicate constraints
+.PHONY: install run test test-quick test-all test-floors bytecode lint docs bench replicate schema constraints
 
 install: .venv/installed-sample
 
@@ -52,6 +52,10 @@ bench: .venv/installed-bench
 
 replicate: .venv/installed-sample
 	cd studies/replicate && PATH="$(CURDIR)/$(BIN):$$PATH" dvc repro
+
+schema: .venv/installed-dev
+	$(BIN)/python -m atsm.flows.schema > params.schema.json
+	cp params.schema.json flows/templates
 
 constraints: $(BIN)/uv
 	$(BIN)/uv export --quiet --all-extras --no-hashes --no-emit-project --no-header --no-annotate -o constraints.txt

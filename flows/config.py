@@ -1,4 +1,7 @@
-"""What params.yaml may hold. A mistake in it is reported by its key."""
+"""What params.yaml may hold. A mistake in it is reported by its key.
+
+Editors and the manual show these docstrings' arguments: after changing one or a key, run `make schema`.
+"""
 
 import re
 import zoneinfo
@@ -28,13 +31,14 @@ from atsm.support.yaml import check_events
 from .workspace import Workspace
 
 VERSION = 1
+# Names become folders, MLflow keys and registry names.
+NAME = "[A-Za-z0-9][A-Za-z0-9_-]{0,59}"
 # MLflow takes names of 256 characters, and a registered model's holds the experiment's and the fit's.
 _LONGEST_EXPERIMENT = 100
 
 
 def _name(name: str) -> str:
-    # Names become folders, MLflow keys and registry names.
-    if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,59}", name, flags=re.ASCII):
+    if not re.fullmatch(NAME, name):
         raise InputError(f"{name!r} cannot be a name; use up to 60 letters, digits, - and _.")
     return name
 
@@ -110,7 +114,12 @@ class Section(pydantic.BaseModel):
 
 
 class Origin(Section):
-    """Where some data comes from. Its other keys say how to read it."""
+    """Where some data comes from. Its other keys say how to read it.
+
+    Args:
+        files: A name, a pattern such as `data/*.csv`, or a list of them, relative to the workspace.
+        download: A public source, which each `atsm run` fetches again: a preset, an address, or keys.
+    """
 
     files: Texts | None = None
     download: Download = None
@@ -143,7 +152,11 @@ class Origin(Section):
 
 
 class Surveys(Origin):
-    """The arguments of `atsm.read_surveys`."""
+    """The arguments of `atsm.read_surveys`.
+
+    Args:
+        stale_after_days: Flag the surveys once they lag the yields by so many days; 135 for a download.
+    """
 
     errors: Any = None  # the library checks them against the series that it finds
     series: Texts | None = None
@@ -170,7 +183,23 @@ class ShortRate(IngestOptions, Origin):
 
 
 class Dataset(IngestOptions, Origin):
-    """Where the yields come from, and the options of `atsm ingest`."""
+    """Where the yields come from, and the options of `atsm ingest`.
+
+    Args:
+        builtin: A sample, in place of `files` or `download`: "mcculloch-kwon", real US yields that need the
+            `sample` extra; or "simulated-quotes".
+        seed: Of the simulated quotes.
+        stale_after_days: Flag the data once its last date is so many days old. For a download with no end,
+            the default follows the publisher; other data is never flagged.
+        forecast_from: The backtests' first target. By default they cover the last quarter of the dates, or
+            up to a third as the data grows.
+        apply_to: Estimate on the dates of `sample`, and publish the tables on "all" dates or each
+            "wednesday". With `sample: month-end` a month counts once it is over, so that a new day
+            estimates nothing again.
+        surveys: Survey forecasts, which anchor the expected short rates. Give `files` or `download`.
+        short_rate: One series, such as the federal funds rate; acm puts a line in it in place of the early
+            one-month yield. Give `files` or `download`.
+    """
 
     builtin: Literal["mcculloch-kwon", "simulated-quotes"] | None = None
     seed: NonNegativeInt = 0
@@ -188,7 +217,21 @@ class Dataset(IngestOptions, Origin):
 
 
 class Grid(Section):
-    """Every combination of these lists. `options` are by estimator."""
+    """Every combination of these lists.
+
+    Args:
+        datasets: Their names; by default all.
+        models: Names from `atsm models`, or YAML files such as `models/mine.yaml`.
+        estimators: As for `atsm fit --estimator`.
+        errors: The error models, as for `atsm fit --errors`.
+        fixed: Parameters to hold at a value, such as `{lower_bound: 0}`.
+        options: Each estimator's own, as `help(atsm.fit)` lists them, such as `{sml: {draws: 500}}`. Those of
+            acm go under `regression`.
+        surveys: Whether the fits take their dataset's surveys; `[true, false]` fits each both ways. By
+            default Kalman fits do. Such a fit has `.surveys` in its name.
+        backtest: Whether to backtest these fits.
+        premia: Whether to publish their tables, and count them in the premium's range.
+    """
 
     datasets: Texts | None = None
     models: Texts
@@ -196,49 +239,104 @@ class Grid(Section):
     errors: Texts = ["common"]
     fixed: dict[str, pydantic.FiniteFloat] = {}
     options: dict[str, Record] = {}
-    # By default the Kalman fits take their dataset's surveys, if it has any.
     surveys: Annotated[list[bool], BeforeValidator(_listed), Field(min_length=1)] | None = None
     backtest: bool = True
     premia: bool = True
 
 
 class Estimate(Section):
+    """What to estimate.
+
+    Args:
+        seed: Of the starting points and of any simulation.
+        starts: Fresh starting points of each fit; by default it depends on the model.
+        grids: By names of your choice; each is every combination of its lists. The best fit of a dataset's
+            first grid is its champion, whose premium a run prints.
+    """
+
     seed: NonNegativeInt = 0
     starts: Annotated[PositiveInt, AfterValidator(STARTS.check)] | None = None
     grids: Annotated[dict[Name, Grid], Field(min_length=1)]
 
 
 class Forecast(BacktestOptions):
-    """The settings of `atsm.backtest`. The random walk is always among the benchmarks."""
+    """The settings of `atsm.backtest`.
+
+    Args:
+        benchmarks: "diebold-li", "ar1" or both. The random walk is always among them.
+        combine: Whether to score the models' equal-weight mean too.
+        blend: The members of the headline forecast, by model or benchmark; by default all that are
+            backtested without surveys. `false` for no blend.
+    """
 
     benchmarks: Annotated[tuple[Benchmark, ...], BeforeValidator(_listed)] = ("diebold-li",)
     combine: bool = True
-    # The blend's members. By default all that are backtested without surveys; with none there is no blend.
     blend: Annotated[list[str] | None, BeforeValidator(_members)] = None
 
 
 class Premia(Section):
+    """What goes to results/tables.
+
+    Args:
+        maturities: Of the premia, where 5y5y is a forward yield. By default those of 1y, 2y, 5y, 10y and 5y5y
+            that the curve reaches.
+        horizons: Of the expected short rate.
+        first_dates: Estimate each fit from these too, for the premium's range. Each costs a full search.
+    """
+
     maturities: Annotated[Texts, AfterValidator(_periods)] | None = None
     horizons: Annotated[Texts, AfterValidator(_horizons)] = HORIZONS.split(",")
     first_dates: Annotated[list[Day], BeforeValidator(_listed)] = []
 
 
 class Watch(Section):
+    """What is flagged when the data changes.
+
+    Args:
+        parameter_move: Flag an estimate that moves by so many standard errors.
+        error_ratio: Flag pricing errors of so many times their previous RMSE.
+        revision_bp: Flag a past yield that changes by so many basis points.
+    """
+
     parameter_move: PositiveFloat = 2.0
     error_ratio: PositiveFloat = 3.0
     revision_bp: PositiveFloat = 0.5
 
 
 class Compute(Section):
+    """Where the fits run.
+
+    Args:
+        workers: Local processes; by default one for each core.
+        dask: A Dask scheduler's address, such as `tcp://127.0.0.1:8786`. Its workers need the same
+            versions of atsm and its libraries, but no shared disk.
+    """
+
     workers: Annotated[PositiveInt, AfterValidator(WORKERS.check)] | None = None
     dask: str | None = None
 
 
 class Tracking(Section):
+    """The history in MLflow.
+
+    Args:
+        experiment: MLflow's experiment. A hosted MLflow needs a path, such as `/Users/me@example.com/rates`.
+    """
+
     experiment: Annotated[str, AfterValidator(_experiment)] = "atsm"
 
 
 class Schedule(Section):
+    """When `atsm serve` runs the pipeline.
+
+    Args:
+        cron: Minute, hour, day, month and weekday. The default is Thursdays at 06:00.
+        timezone: Of that time, such as Europe/London.
+        name: Of the deployment in Prefect; by default the workspace's folder's.
+        commit: Whether to commit dvc.lock after each run.
+        push: Whether to push to the DVC remote after each run.
+    """
+
     cron: Annotated[str, AfterValidator(_cron)] = "0 6 * * 4"
     timezone: Annotated[str, AfterValidator(_time_zone)] = "UTC"
     name: Name | None = None
@@ -247,6 +345,21 @@ class Schedule(Section):
 
 
 class Config(Section):
+    """The settings of an atsm workspace.
+
+    Args:
+        version: Of this file's format.
+        datasets: The yields, by names of your choice. Each has exactly one of `files`, `download` and
+            `builtin`, and any option of `atsm ingest` with _ in place of -.
+        estimate: The models to fit.
+        forecast: The backtests and the headline forecast. Lengths count dates of the panel.
+        premia: What goes to results/tables.
+        watch: What is flagged when the data changes.
+        compute: Where the fits run. It does not change the results.
+        tracking: The history in MLflow.
+        schedule: When `atsm serve` runs the pipeline.
+    """
+
     version: PositiveInt = VERSION
     datasets: Annotated[dict[Name, Dataset], Field(min_length=1)]
     estimate: Estimate

@@ -102,7 +102,7 @@ class Surveys:
         return tuple(each.label for each in self.series)
 
     def with_errors(self, errors: float | Mapping[str, float]) -> Surveys:
-        """Return the same surveys with other errors. A fit follows a series the closer, the smaller its error.
+        """Return the same surveys with other errors. A fit follows a series with a small one closely.
 
         Args:
             errors: A standard deviation in decimals: one for all series, or some by label.
@@ -136,7 +136,7 @@ class Surveys:
         return np.where(np.append(days, np.inf)[rows] - own <= _STALE_DAYS, rows, -1)
 
     def on(self, dates: pd.DatetimeIndex) -> Array:
-        """Return the forecasts (dates, series) as more columns of a panel. Of two on a date, the later counts.
+        """Return the forecasts (dates, series) as a panel's columns. Of two on a date, the later counts.
 
         Args:
             dates: The panel's.

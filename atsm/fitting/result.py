@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from atsm.data.dates import DateLike
 from atsm.data.panel import YieldPanel
 from atsm.data.series import Maturities
 from atsm.data.surveys import Surveys
@@ -16,8 +15,8 @@ from atsm.estimators.applying import applied
 from atsm.estimators.estimate import Estimate, Recorded
 from atsm.estimators.storage import write_estimate
 from atsm.fitting.reading import panel_for
-from atsm.forecast.predict import Carry, forecast
-from atsm.forecast.premia import HORIZONS, excess_returns, short_rate_path, term_premium, unanchored
+from atsm.forecast.predict import forecast
+from atsm.forecast.premia import excess_returns, short_rate_path, term_premium, unanchored
 from atsm.forecast.shadow import bounded, lift_off, shadow_rates
 from atsm.inference.delta import Lags
 from atsm.inference.summary import Summary, summarise
@@ -26,8 +25,6 @@ from atsm.support.files import PathLike, Record
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
-
-    from atsm.ingest.views import ViewsLike
 
 
 class Fit(Estimate):

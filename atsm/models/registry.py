@@ -91,7 +91,8 @@ def get_model(model: ModelLike) -> Model:
 
     Example:
         >>> model = atsm.get_model("vasicek1")
-        >>> model.at({"kappa_1": 0.2, "theta_1": 0.05, "sigma_1": 0.01, "lambda_1": -0.3}).yields([0.03], "10y")
+        >>> params = {"kappa_1": 0.2, "theta_1": 0.05, "sigma_1": 0.01, "lambda_1": -0.3}
+        >>> model.at(params).yields([0.03], "10y")
     """
     if isinstance(model, type) and issubclass(model, Model):
         return model()

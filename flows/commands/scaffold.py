@@ -1,9 +1,11 @@
 """Making a workspace: git, DVC and the commented configuration."""
 
+import json
 import shutil
 from pathlib import Path
 
 from atsm.exceptions import InputError, unknown
+from atsm.support.files import replacing, write_text
 
 from ..environment import adapt
 from ..versioning import ask_git, commit, dvc, git
@@ -11,9 +13,14 @@ from ..workspace import Workspace, folder
 
 TEMPLATES = Path(__file__).parents[1] / "templates"
 
+SCHEMA = "params.schema.json"
+# The comment by which editors find the schema.
+_MODELINE = "# yaml-language-server: $schema="
+
 # A file in the workspace, and the template that it starts from.
 FILES = {
     "params.yaml": "params.yaml",
+    SCHEMA: SCHEMA,
     "dvc.yaml": "dvc.yaml",
     "prefect.yaml": "prefect.yaml",
     "data/README.md": "data.md",
@@ -53,10 +60,24 @@ def create(directory: Path, params: Path | None = None, template: str | None = N
         if not (root / name).exists():
             folder((root / name).parent)
             shutil.copyfile(params if params and name == "params.yaml" else TEMPLATES / file, root / name)
+    add_schema(workspace)
     # `dvc exp run` needs a commit to start from. A history that the user began is theirs to add to.
     if has_git and not ask_git(root, "rev-parse", "--verify", "HEAD"):
         commit(workspace, [*FILES, *IGNORES, ".dvc/config", ".dvc/.gitignore"], "Start an atsm workspace")
     return workspace
+
+
+def add_schema(workspace: Workspace) -> None:
+    """Write this version's schema, and name it in params.yaml unless that names one already."""
+    write_text(workspace.root / SCHEMA, (TEMPLATES / SCHEMA).read_text(encoding="utf-8"))
+    content = (params := workspace.params.resolve()).read_bytes()
+    # The file keeps its encoding, any byte-order mark, and its kind of line end.
+    text = content.decode(encoding := json.detect_encoding(content), "surrogateescape")
+    if _MODELINE not in text:
+        line = _MODELINE + SCHEMA + ("\r\n" if "\r\n" in text else "\n")
+        with replacing(params) as scratch:
+            scratch.write_bytes((line + text).encode(encoding, "surrogateescape"))
+            shutil.copymode(params, scratch)
 
 
 def _join_git(root: Path) -> list[str]:

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=params.schema.json
 # What the pipeline works on. After an edit, `atsm run` redoes only what the edit touches.
 version: 1
 

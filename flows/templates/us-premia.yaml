@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=params.schema.json
 # US term premia, and a forecast of the curve, from the Federal Reserve's zero yields.
 # `atsm run` downloads the data and writes results/tables. `atsm serve` does so on the schedule below.
 version: 1
