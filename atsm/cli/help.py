@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import inspect
 import re
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from typer.core import TyperCommand, TyperGroup
 
 # Typer's contexts, formatters and parameters are Click's or its own copy's, by its version.
-Context = Formatter = Parameter = Any
+Context: TypeAlias = Any
+Formatter: TypeAlias = Any
+Parameter: TypeAlias = Any
 
 
 class Help(NamedTuple):
