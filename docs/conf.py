@@ -1,6 +1,9 @@
 """The manual's site, which `make docs` builds. Its sources are read from the repository's root, so that
 the same relative links work here and on GitHub."""
 
+import sys
+from pathlib import Path
+
 from pygments.lexers.special import TextLexer
 from sphinx.highlighting import lexers
 
@@ -20,6 +23,17 @@ myst_heading_anchors = 4
 smartquotes_action = "qe"
 highlight_language = "text"
 lexers["csv"] = TextLexer()
+
+# The reference: _site/reference.py writes its pages, and autodoc reads the docstrings.
+sys.path.append(str(Path(__file__).with_name("_site")))
+extensions.append("reference")
+default_role = "code"
+autodoc_typehints = "none"
+autodoc_member_order = "groupwise"
+toc_object_entries_show_parents = "hide"
+napoleon_use_param = False
+# Napoleon's own would take the words before a colon for a type, and list only one attribute to a line.
+napoleon_custom_sections = ["Returns", ("Attributes", "params_style")]
 
 html_theme = "furo"
 html_title = f"atsm {release}"

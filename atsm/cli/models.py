@@ -7,12 +7,14 @@ import typer
 
 def models(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="Explain this model and its parameters instead.")
+        str | None, typer.Argument(metavar="NAME", help="Explain this model and its parameters instead.")
     ] = None,
 ) -> None:
     """List the built-in models, or explain one.
 
-    Example: atsm models afns
+    Examples:
+        atsm models
+        atsm models afns
     """
     from atsm.models.registry import get_model, listed_models
     from atsm.support.tables import Amount, Table, shown

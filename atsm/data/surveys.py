@@ -118,7 +118,7 @@ class Surveys:
         return replace(self, errors=tuple(_error(each, pd.Series([size])) for each, size in pairs))
 
     def rows_in(self, dates: pd.DatetimeIndex) -> Indices:
-        """Return, for each survey date, the position among a panel's dates at which it counts, or -1.
+        """Return the position among a panel's dates at which each survey date counts, or -1.
 
         Later dates never change that, and it is never before the survey was known. A survey of a month's
         end counts on the month's last trading day, where that is a monthly panel's date.

@@ -80,7 +80,11 @@ class Parameter:
     unit: Unit = ""
 
     def coordinate(self) -> Search:
-        """How the optimiser moves it."""
+        """Return the scale and the bounds on which the optimiser moves it.
+
+        Example:
+            >>> atsm.Parameter("sigma", lower=0, typical=0.01).coordinate()
+        """
         if self.search is not None:
             return self.search
         size = abs(self.typical or _UNKNOWN_SIZE)
@@ -89,7 +93,15 @@ class Parameter:
         return Search(self.lower, self.upper, unit=size)
 
     def draw(self, rng: np.random.Generator, spread: float) -> float:
-        """A starting value: `typical`, moved at random by about `spread` in its logarithm."""
+        """Return a starting value: `typical`, moved at random.
+
+        Args:
+            rng: The source of random numbers.
+            spread: About how far its logarithm moves.
+
+        Example:
+            >>> atsm.Parameter("sigma", lower=0, typical=0.01).draw(np.random.default_rng(0), 0.5)
+        """
         if self.typical is not None:
             noise = spread * rng.standard_normal()
             value = self.typical * math.exp(noise) if self.typical else _UNKNOWN_SIZE * noise
@@ -156,6 +168,7 @@ class Model:
 
     @property
     def name(self) -> str:
+        """What fits and tables call it; by default the name of its class."""
         return self._name or type(self).__name__
 
     @name.setter
@@ -200,7 +213,14 @@ class Model:
         return model
 
     def observed(self, panel: YieldPanel) -> YieldPanel:
-        """The series that it is fitted to, given this panel."""
+        """Return the series that it is fitted to: the yields, or for "wu-xia" the forward rates in them.
+
+        Args:
+            panel: As given to `atsm.fit`.
+
+        Example:
+            >>> fit.model.observed(panel).labels
+        """
         if isinstance(panel, ForwardPanel):
             raise InputError(
                 f"{self.name} is fitted to zero yields, and these are forward rates; try wu-xia."
@@ -208,7 +228,12 @@ class Model:
         return panel
 
     def example(self) -> dict[str, float]:
-        """An ordinary point at which the model is admissible, with no entry zero by chance."""
+        """Return ordinary parameter values at which the model is admissible, with none zero by chance.
+
+        Example:
+            >>> model = atsm.get_model("afns")
+            >>> model.at(model.example())
+        """
         rng, first = np.random.default_rng(0), None
         for _ in range(_EXAMPLE_TRIES):
             params = self.draw(PanelSummary(), rng, _EXAMPLE_SPREAD)
@@ -223,41 +248,90 @@ class Model:
 
     @property
     def n_factors(self) -> int:
+        """The number of factors."""
         return self.build(self.example()).n_factors
 
     def draw(self, summary: PanelSummary, rng: np.random.Generator, spread: float) -> dict[str, float]:
-        """A starting point suited to the data: the best guess at `spread` 0, a wide random one at 1."""
+        """Return a starting point for the search, suited to the data.
+
+        Args:
+            summary: The panel's typical levels and volatilities.
+            rng: The source of random numbers.
+            spread: 0 for the best guess, up to 1 for a wide random one.
+
+        Example:
+            >>> from atsm.models.summary import PanelSummary
+            >>> fit.model.draw(PanelSummary(), np.random.default_rng(0), 0.5)
+        """
         return {parameter.name: parameter.draw(rng, spread) for parameter in self.parameters}
 
     def redraw(
         self, params: Params, summary: PanelSummary, rng: np.random.Generator, spread: float
     ) -> dict[str, float]:
-        """A start that keeps a part of the optimum `params`, and draws the rest."""
+        """Return a starting point that keeps a part of an optimum, and draws the rest.
+
+        Args:
+            params: The optimum.
+            summary, rng, spread: As for `draw`.
+
+        Example:
+            >>> from atsm.models.summary import PanelSummary
+            >>> fit.model.redraw(fit.model.example(), PanelSummary(), np.random.default_rng(0), 0.5)
+        """
         return self.draw(summary, rng, spread)
 
     def normalise(self, params: dict[str, float]) -> dict[str, float]:
-        """The one point reported among those that differ only in the labels or signs of factors."""
+        """Return the one point to report among those that differ only in the order or signs of factors.
+
+        Args:
+            params: Any of those points.
+
+        Example:
+            >>> fit.model.normalise(fit.model.example())
+        """
         return params
 
     def divisors(self) -> dict[str, str]:
-        """Parameters that yields determine only as a product with another, each with that other one.
+        """Return the parameters that yields determine only as a product with another, each with that other.
 
         A square-root factor's mean is one: prices fix kappa theta, and only the dynamics tell kappa.
+
+        Example:
+            >>> atsm.get_model("cir1").divisors()
+            {'theta_1': 'kappa_1'}
         """
         return {}
 
     def nested(self) -> list[Model]:
-        """Smaller families that this one contains. Their fits become starting points."""
+        """Return the smaller families that this one contains. Their fits become starting points.
+
+        Example:
+            >>> atsm.get_model("vasicek2").nested()
+        """
         return []
 
     def embed(
         self, inner: Model, params: Params, summary: PanelSummary, rng: np.random.Generator, spread: float
     ) -> dict[str, float]:
-        """A nested family's point as one of this family: the same at `spread` 0, else a start near it."""
+        """Return a nested family's point as one of this family: the same at `spread` 0, else a start near it.
+
+        Args:
+            inner, params: One of the `nested` families, and its point.
+            summary, rng, spread: As for `draw`.
+
+        Example:
+            >>> from atsm.models.summary import PanelSummary
+            >>> inner = fit.model.nested()[0]
+            >>> fit.model.embed(inner, inner.example(), PanelSummary(), np.random.default_rng(0), 0.0)
+        """
         raise NotImplementedError
 
     def spec(self) -> Record:
-        """What a saved fit stores in order to find this family again."""
+        """Return what a saved fit stores in order to find this family again.
+
+        Example:
+            >>> fit.model.spec()
+        """
         return {"class": self.name}
 
     def __repr__(self) -> str:

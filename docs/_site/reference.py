@@ -54,7 +54,7 @@ def _directive(kind: str, name: str, thing: Any, public: set[object]) -> str:
         for key, member in vars(base).items()
         if key[0] != "_" and (inspect.isroutine(member) or isinstance(member, property | cached_property))
     ]
-    options = f"   :members: {', '.join(dict.fromkeys(members))}\n   :inherited-members:\n" * bool(members)
+    options = f"   :members: {', '.join(dict.fromkeys(members))}\n" * bool(members)
     return heading + options + "   :show-inheritance:\n" * (kind == "exception")
 
 
@@ -74,7 +74,7 @@ def commands() -> Iterator[str]:
     for name in (name for rows in listed.values() for name, _ in rows):
         usage, description, sections, examples = describe(root.commands[name])
         yield f"\n## atsm {name}\n\n`atsm {name} {usage}`\n\n{description}\n"
-        yield "\n".join(["```bash", *examples, "```"])
+        yield "\n".join(["```sh", *examples, "```"])
         for title, rows in sections.items():
             yield _table((title, ""), [(f"`{term}`", text) for term, text in rows])
 

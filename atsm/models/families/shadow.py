@@ -83,6 +83,12 @@ def with_bound(gaussian: Model, held: float | None = None) -> Shadow:
     Args:
         gaussian: The family, whose short rate becomes the shadow rate.
         held: A value to hold the parameter `lower_bound` at. By default it is estimated.
+
+    Returns:
+        A family with one more parameter, for `atsm.fit`.
+
+    Example:
+        >>> model = atsm.models.with_bound(atsm.get_model("afns"), held=0.0)
     """
     return (
         _BuiltInShadow(gaussian) if isinstance(gaussian, BuiltIn) and held is None else Shadow(gaussian, held)
