@@ -19,8 +19,8 @@ exclude_patterns = [".*", "build", "outputs", "results"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-# Options such as --model keep their two hyphens.
-smartquotes_action = "qe"
+# Options such as --model keep their two hyphens, and values such as "afns" their straight quotes.
+smartquotes = False
 highlight_language = "text"
 lexers["csv"] = TextLexer()
 

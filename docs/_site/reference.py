@@ -16,8 +16,6 @@ from atsm.flows.schema import Schema, arguments, params_schema
 
 _MARK = "<!-- generated -->"
 _PACKAGES = ("forecast", "inference", "simulation", "pricing", "ingest", "models", "estimators", "report")
-# What these sections take of a dataset's keys is listed there only.
-_LIKE_A_DATASET = ("ShortRate",)
 
 
 def python() -> Iterator[str]:
@@ -46,7 +44,7 @@ def _directive(kind: str, name: str, thing: Any, public: set[object]) -> str:
         return f".. autofunction:: {name}\n"
     # A result's constructor is private, and a public base class shows its own members.
     heading = f".. auto{kind}:: {name}{'' if arguments(thing) else '()'}\n"
-    shown = {base for other in public & set(thing.__mro__[1:]) for base in inspect.getmro(other)}  # type: ignore[arg-type]
+    shown = {base for other in thing.__mro__[1:] if other in public for base in other.__mro__}
     members = [
         key
         for base in thing.__mro__
@@ -92,21 +90,20 @@ def params() -> Iterator[str]:
                     places[found[1]] = f"{place}.{key}".lstrip(".") + ".NAME" * ("propertyNames" in entry)
                     inner.append(found[1])
                 text += f" [Its keys](#{places[found[1]].replace('.', '').lower()})."
-            default = "required" if key in entries.get("required", ()) else _as_yaml(entry.get("default"))
-            rows.append((f"`{key}`", default, text))
-        yield _table(("Key", "Default", "Meaning"), rows)
+            if key in entries.get("required", ()):
+                text = f"Required. {text}"
+            elif entry.get("default", []) != []:
+                text += f" Default: `{json.dumps(entry['default'])}`.".replace('"', "")
+            rows.append((f"`{key}`", text))
+        yield _table(("Key", "Meaning"), rows)
         for name in inner:
             yield f"\n## {places[name]}\n"
-            if name in _LIKE_A_DATASET:
+            if name == "ShortRate":
                 yield "`files` or `download`, and the keys from `kind` to `missing`, as for a dataset."
             else:
                 yield from section(places[name], schema["definitions"][name])
 
     yield from section("", schema)
-
-
-def _as_yaml(default: object) -> str:
-    return "" if default in (None, []) else f"`{json.dumps(default)}`".replace('"', "")
 
 
 _PAGES = {f"docs/reference/{writer.__name__}": writer for writer in (python, commands, params)}
