@@ -31,7 +31,7 @@ _TESTS = {
 DEPTH = (
     "The shadow rate's depth depends on the bound, the model and the maturities, which its band leaves out."
 )
-_DECIMALS = "In Python, in files and for --fix, rates are decimals: 0.0005 is 5 bp."
+_DECIMALS = "In Python, in files and in options, rates are decimals: 0.0005 is 5 bp."
 _OPTIMA_SHOWN, _MOST_LISTED = 6, 40
 _QUASI = {False: "quasi-likelihood", True: "quasi-likelihood, of linearised yields"}
 
