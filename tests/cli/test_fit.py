@@ -76,7 +76,7 @@ def test_the_errors_of_a_saved_fit_do_not_stop_pricing_or_simulation(cli, folder
 
 def test_models(cli):
     assert all(model.name in cli("models").out for model in atsm.models.built_in_models()[::6])
-    assert "theta_2 (fixed at 0)" in cli("models", "vasicek2").out
+    assert "theta_2 0%" in " ".join(cli("models", "vasicek2").out.split())
 
 
 @pytest.mark.parametrize(
