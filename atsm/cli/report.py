@@ -38,6 +38,12 @@ def report(
             "or auto.",
         ),
     ] = None,
+    latest: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="LATEST.csv", help="What `atsm backtest --blend --latest` wrote, to open with the blend."
+        ),
+    ] = None,
 ) -> None:
     """Write the HTML report of saved fits, or export one fit's summary.
 
@@ -47,12 +53,12 @@ def report(
     """
     from atsm.fitting.estimation import load_fit
     from atsm.report import write_report
-    from atsm.report.forecast_file import read_forecasts
+    from atsm.report.forecast_file import read_forecasts, read_latest
 
     paths, suffix = fits or [], output.suffix.lower()
-    shared.check_output(output, *paths, forecasts)
+    shared.check_output(output, *paths, forecasts, latest)
     if suffix in _EXPORTS:
-        if len(paths) != 1 or forecasts or first_dates:
+        if len(paths) != 1 or forecasts or latest or first_dates:
             raise InputError(
                 f"{output}: a {suffix} file holds the summary of exactly one fit, "
                 "and no forecasts or first dates."
@@ -61,7 +67,8 @@ def report(
     elif suffix in (".html", ".htm"):
         table = read_forecasts(forecasts) if forecasts else None
         later = None if first_dates == "auto" else first_dates or ()
-        write_report(output, [load_fit(x) for x in paths], forecasts=table, title=title, first_dates=later)
+        ahead, loaded = read_latest(latest) if latest else None, [load_fit(x) for x in paths]
+        write_report(output, loaded, forecasts=table, title=title, first_dates=later, latest=ahead)
     else:
         raise InputError(f"{output}: the output must end in .html, {', '.join(_EXPORTS)}.")
     print(f"Wrote {output}")

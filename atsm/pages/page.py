@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
+import re
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -32,6 +33,30 @@ class Facts(NamedTuple):
     pairs: Sequence[tuple[str, str]]
 
 
+class Card(NamedTuple):
+    question: str
+    answer: str
+    details: list[str]
+
+
+class Cards(NamedTuple):
+    cards: Sequence[Card]
+
+
+class Figures(NamedTuple):
+    """Two abreast, where there is room."""
+
+    figures: Sequence[Spec]
+
+
+class Notes(NamedTuple):
+    """A list under a heading. Of warnings the first few show, and the reader unfolds the others."""
+
+    title: str
+    texts: Sequence[str]
+    is_warning: bool = False
+
+
 class Section(NamedTuple):
     """A heading over its blocks. Unless `folded` is None the reader can fold it, and True starts it so."""
 
@@ -41,8 +66,8 @@ class Section(NamedTuple):
     aside: str = ""
 
 
-# A tuple of tables is set side by side.
-Block = str | Spec | Table | tuple[Table, ...] | Facts | Warnings | Section
+# The items of a tuple are set side by side.
+Block = str | Spec | Table | tuple[Table | Notes, ...] | Facts | Warnings | Cards | Figures | Section
 _BLOCKS = {
     str: "text",
     dict: "figure",
@@ -50,22 +75,47 @@ _BLOCKS = {
     tuple: "row",
     Facts: "facts",
     Warnings: "warnings",
+    Cards: "cards",
+    Figures: "figures",
+    Notes: "notes",
     Section: "section",
 }
 
 
 def write_page(path: PathLike, title: str, blocks: Iterable[Block], *, simulated: bool) -> None:
-    """Write texts, tables and figure specifications under one heading, in the report's style."""
+    """Write an HTML page of your own in the report's style. It needs no network to open.
+
+    Args:
+        path: The file to write.
+        title: The heading.
+        blocks: What the page holds, in order. A string is a paragraph, and a table is one of a summary's
+            `tables`. A figure is the `to_dict()` of a Plotly figure that has a title and a height.
+        simulated: Whether to label the page as showing simulated data.
+
+    Example:
+        >>> blocks = ["The premium has risen.", fit.plot("term-premium").to_dict()]
+        >>> atsm.report.write_page("note.html", "A note", blocks, simulated=False)
+    """
     write_template(path, "single.html", title=title, simulated=simulated, blocks=list(blocks))
 
 
 def _packed(content: bytes) -> str:
     """Deflated, which the browser undoes: the page is less than half the size, and no text can end a tag."""
-    return base64.b64encode(zlib.compress(content)).decode()
+    return base64.b64encode(zlib.compress(content, 9)).decode()
 
 
 def _packed_figure(spec: Spec) -> str:
     return _packed(json.dumps(plain(spec), sort_keys=True, separators=(",", ":"), allow_nan=False).encode())
+
+
+def _with_small_identifiers(markup: str) -> str:
+    """Set each " [identifier]" in small type."""
+    return re.sub(r" (\[[^\[\]<>]+\])", r" <small>\1</small>", str(markup))
+
+
+@cache
+def _script(name: str) -> str:
+    return _packed((files("atsm.pages") / "templates" / name).read_text("utf-8").encode())
 
 
 def library() -> bytes:
@@ -102,6 +152,8 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters["kind"] = lambda block: _BLOCKS[type(block)]
     environment.filters["packed"] = _packed_figure
+    environment.filters["small"] = _with_small_identifiers
+    environment.filters["script"] = _script
     return environment
 
 

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from atsm.data.panel import YieldPanel
-from atsm.exceptions import InputError
+from atsm.exceptions import InputError, unknown
 from atsm.forecast import score
 from atsm.inference import diagnose, rank
+from atsm.report._words import RANDOM_WALK, named, title_of
 from atsm.studies.premium_range import FirstDates, premium_range
 from atsm.studies.premium_spread import PremiumRange
 from atsm.support.files import Record
@@ -22,21 +23,36 @@ from atsm.support.names import by_name, unused
 if TYPE_CHECKING:
     from atsm.fitting.result import Fit
 
-RANDOM_WALK = "random-walk"
 # Yields that differ by less are the same ones, rounded in a file.
 _SAME_YIELD = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """One part of a report. All but the name is optional, and mappings are keyed as `fits` is.
+    """What a report says of one panel of yields. All but the name is optional.
 
-    `quality` is `Ingested.to_dict()`, `diagnostics` holds results of `diagnose` that are at hand, and
-    `forecasts` is a backtest's table. `failed` holds the message of each fit that failed, and `warnings`
-    anything else to be wary of. `changes` (fit, kind, message) and `moves` (parameter, previous, current,
-    and move in standard errors) compare the fits with earlier ones. `premium_range` is the `table` of a
-    `PremiumRange`; without it the range is that across `fits`, and an empty one leaves the section out.
-    `history` is what each run said, oldest first, as in the pipeline's results/history.
+    Args:
+        name: The heading of its part of the report.
+        fits: Fits of the panel, by identifiers of your choice. The other mappings have the same keys.
+        panel: The yields, if there is no fit to take them from.
+        quality: How the yields were read, from `atsm.ingest.ingest(...).to_dict()`.
+        diagnostics: Results of `atsm.inference.diagnose` that are at hand, to save computing them again.
+        forecasts: A backtest's `forecasts`.
+        failed: The message of each fit that failed.
+        warnings: Anything else to be wary of.
+        changes: What differs from earlier estimates, as mappings of `fit`, `kind` and `message`.
+        moves: For each fit, mappings of `parameter`, `previous`, `current` and `move` in standard errors.
+        premium_range: The `table` of `atsm.forecast.premium_range`. By default the range is that across
+            `fits`; an empty table leaves it out.
+        history: What each run said, as in the pipeline's results/history: oldest first, and this run last.
+        headline: The key of the fit that the report opens with. By default, of the fits that converged, the
+            best with surveys, or else the best.
+        applied: The same yields on later or more frequent dates. The headline fit is applied to them.
+        latest: A backtest's `latest()`. If it has the blend's forecast, the opening shows that.
+
+    Example:
+        >>> dataset = Dataset("US", {"anchored": fit}, applied=daily, warnings=backtest.warnings)
+        >>> atsm.report.write_report("report.html", dataset)
     """
 
     name: str
@@ -51,6 +67,19 @@ class Dataset:
     moves: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
     premium_range: pd.DataFrame | None = None
     history: Sequence[Record] = ()
+    headline: str | None = None
+    applied: YieldPanel | None = None
+    latest: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        if self.headline is not None and self.headline not in self.fits:
+            raise unknown("headline fit", self.headline, self.fits)
+
+    def _named(self, key: str) -> str:
+        """A fit or a forecaster by its plain name and identifier; also after such as "backtest of"."""
+        titles = {name: fit.title for name, fit in self.fits.items()}
+        job, of, identifier = ("", "", key) if key in titles else key.rpartition(" of ")
+        return job + of + named(title_of(identifier, titles), identifier)
 
     @cached_property
     def _data(self) -> YieldPanel | None:
@@ -82,6 +111,20 @@ class Dataset:
         return [*(key for group in self._groups for key in group.index), *self._unranked]
 
     @cached_property
+    def _preferred(self) -> str | None:
+        """The fit to open with, unless `headline` names another."""
+
+        def flaws(key: str) -> tuple[bool, ...]:
+            fit = self.fits[key]
+            return is_unconverged(fit), not fit.respects_domain, not fit.surveys
+
+        return min(self._best_first, key=flaws, default=None)
+
+    @cached_property
+    def _headline(self) -> str | None:
+        return self.headline or self._preferred
+
+    @cached_property
     def _premia(self) -> PremiumRange | str | None:
         """The range of the premium, or why there can be none."""
         try:
@@ -99,10 +142,22 @@ class Dataset:
         table = _complete(self.forecasts, self._data)
         return score(table), score(table, pooled=True)
 
+    @cached_property
+    def _order(self) -> list[str]:
+        """A model has one colour and shape throughout, by its place here."""
+        forecasters = [] if self._scores is None else self._scores[1]["model"].tolist()
+        return [name for name in dict.fromkeys([*self.fits, *forecasters]) if name != RANDOM_WALK]
+
+
+def is_unconverged(fit: Fit) -> bool:
+    """Parameters that were given were not searched for, so did not fail to converge."""
+    return fit.search is not None and not fit.converged
+
 
 def _range(fits: Mapping[str, Fit], first_dates: FirstDates) -> PremiumRange:
     """At ten years, or at the longest maturity that every panel reaches."""
-    return premium_range(fits, first_dates, min(10.0, *(fit.panel.maturities[-1] for fit in fits.values())))
+    reach = min(10.0, *(fit.panel.maturities[-1] for fit in fits.values()))
+    return premium_range({named(fit.title, key): fit for key, fit in fits.items()}, first_dates, reach)
 
 
 def _complete(forecasts: pd.DataFrame, panel: YieldPanel | None) -> pd.DataFrame:
@@ -129,7 +184,9 @@ def is_about(forecasts: pd.DataFrame, panel: YieldPanel) -> bool:
     return bool(len(gaps) and gaps.abs().max() < _SAME_YIELD)
 
 
-def datasets_of(fits: Iterable[Fit], forecasts: pd.DataFrame | None = None) -> list[Dataset]:
+def datasets_of(
+    fits: Iterable[Fit], forecasts: pd.DataFrame | None = None, latest: pd.DataFrame | None = None
+) -> list[Dataset]:
     """One for each panel among the fits. The forecasts join the panel that they are about."""
     groups: dict[str, list[Fit]] = {}
     for fit in fits:
@@ -139,7 +196,7 @@ def datasets_of(fits: Iterable[Fit], forecasts: pd.DataFrame | None = None) -> l
         panel = group[0].panel
         own = forecasts if forecasts is not None and is_about(forecasts, panel) else None
         name = unused(panel.name or "Yields", datasets)
-        datasets[name] = Dataset(name, by_name(group), forecasts=own)
+        datasets[name] = Dataset(name, by_name(group), forecasts=own, latest=None if own is None else latest)
         forecasts = forecasts if own is None else None
     if forecasts is not None:
         notes = ["These forecasts are of other yields than those of the fits."] if datasets else []
@@ -149,18 +206,36 @@ def datasets_of(fits: Iterable[Fit], forecasts: pd.DataFrame | None = None) -> l
     return list(datasets.values())
 
 
-def _same_curve(one: YieldPanel | None, other: YieldPanel | None) -> bool:
-    """Whether they end on one date, and have the same yields wherever they overlap."""
-    if one is None or other is None or one.dates[-1] != other.dates[-1]:
+def same_curve(one: YieldPanel | None, other: YieldPanel | None) -> bool:
+    """Whether they overlap, and have the same yields wherever they do."""
+    if one is None or other is None:
         return False
     return bool((one.to_frame() - other.to_frame()).abs().max().max() < _SAME_YIELD)
+
+
+def _share_a_range(one: YieldPanel | None, other: YieldPanel | None) -> bool:
+    return bool(one and other and one.dates[-1] == other.dates[-1] and same_curve(one, other))
 
 
 def with_ranges(datasets: Sequence[Dataset], first_dates: FirstDates) -> list[Dataset]:
     """Fits of one curve at other maturities or from other dates share a range, shown with the first."""
     curves: dict[Dataset, list[Fit]] = {}
     for dataset in datasets:
-        first = next((other for other in curves if _same_curve(other._data, dataset._data)), dataset)
+        first = next((other for other in curves if _share_a_range(other._data, dataset._data)), dataset)
         curves.setdefault(first, []).extend(dataset.fits.values())
     tables = {first: _range(by_name(fits), first_dates).table for first, fits in curves.items() if fits}
     return [replace(dataset, premium_range=tables.get(dataset, pd.DataFrame())) for dataset in datasets]
+
+
+def with_plain_names(datasets: Sequence[Dataset]) -> list[Dataset]:
+    """Name the fits in each range. One that spans datasets calls them DATASET.KEY, as the pipeline does."""
+    everywhere = {f"{x.name}.{key}": fit.title for x in datasets for key, fit in x.fits.items()}
+
+    def renamed(dataset: Dataset) -> Dataset:
+        if (table := dataset.premium_range) is None or "model" not in table:
+            return dataset
+        titles = everywhere | {key: fit.title for key, fit in dataset.fits.items()}
+        names = {key: named(title, key) for key, title in titles.items()}
+        return replace(dataset, premium_range=table.replace({"model": names}))
+
+    return [renamed(dataset) for dataset in datasets]

@@ -11,6 +11,7 @@ from atsm.forecast import short_rate_path, term_premium
 from atsm.measurement.yields import measure
 from atsm.pages import chart as c
 from atsm.pages.chart import COLOURS, INK, Chart, Spec
+from atsm.support.kept import kept
 
 # Years ahead: closer together at first, where the path bends.
 _HORIZONS = np.array([1, 3, 6, 9, 12, 18, 24, 30, 36, 48, 60, 72, 84, 96, 108, 120]) / 12
@@ -39,9 +40,14 @@ def premium(fit: Estimate, maturities: Maturities | None = None) -> Spec:
     return chart.spec()
 
 
+@kept
+def expected_path(fit: Estimate) -> pd.Series:
+    """`short_rate_path` on the last date."""
+    return short_rate_path(fit, _HORIZONS, level=0.9 if can_move(fit) else None).iloc[-1]
+
+
 def short_rate(fit: Estimate) -> Spec:
-    path = short_rate_path(fit, _HORIZONS, level=0.9 if can_move(fit) else None).iloc[-1]
-    x = c.scaled(_HORIZONS, 1)
+    path, x = expected_path(fit), c.scaled(_HORIZONS, 1)
     traces = [c.line(x, c.percent(path["expected"]), "expected", COLOURS[0], width=2)]
     if "lower" in path:
         ends = c.percent(path["lower"]), c.percent(path["upper"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -9,9 +10,11 @@ from typing import Any
 from atsm.estimators.estimate import can_move
 from atsm.exceptions import FitWarning, InputError
 from atsm.fitting.result import Fit
+from atsm.inference.summary import Summary
 from atsm.pages.chart import Spec
 from atsm.pages.page import Block, Facts, Section, Warnings
 from atsm.report import _shadow
+from atsm.report._words import amounts, named
 from atsm.report.plots import KINDS, kinds_of
 from atsm.studies.shadow_range import shadow_range
 from atsm.support.files import Record
@@ -39,15 +42,27 @@ def _figure(kind: str, fit: Fit) -> Spec | Warnings:
         return Warnings([f"There is no {kind} figure: {error}"])
 
 
+def facts(summary: Summary) -> dict[str, str]:
+    """Without the checksum by which a continuous-time likelihood tells noise levels apart."""
+    return {name: re.sub(r" \[[0-9a-f]{8}\]", "", text) for name, text in summary.pairs()}
+
+
 def fit_blocks(fit: Fit, checks: Record, moves: Sequence[Mapping[str, Any]] = ()) -> Iterator[Block]:
     summary = fit.summary(diagnostics=checks)
     if summary.warnings:
         yield Warnings(summary.warnings)
-    yield Facts([("Fit", summary.title), *summary.pairs()])
+    yield Facts([("Fit", named(summary.heading, fit.name)), *facts(summary).items()])
     tables = dict(summary.tables)
     if moves:
-        columns = {"parameter": "", "previous": ".5g", "current": ".5g", "move in standard errors": ".2f"}
-        rows = [[move.get(name) for name in ("parameter", "previous", "current", "move")] for move in moves]
+        columns = {"parameter": "", "previous": ".4g", "current": ".4g", "move in standard errors": ".2f"}
+        rows = [
+            [
+                x["parameter"],
+                *amounts(fit, x["parameter"], x.get("previous"), x.get("current")),
+                x.get("move"),
+            ]
+            for x in moves
+        ]
         tables["moves"] = Table("Since the previous estimate", columns, rows)
     for names in _LAYOUT:
         if names in kinds_of(fit):

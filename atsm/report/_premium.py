@@ -9,10 +9,11 @@ from atsm.report._dataset import Dataset
 
 
 def premium_blocks(dataset: Dataset) -> Iterator[Block]:
+    """Nothing for a single estimate, which the opening has."""
     found = dataset._premia
     if isinstance(found, str):
         yield Warnings([found])
-    elif found is not None:
+    elif found is not None and (len(found.latest) > 1 or found.left_out()):
         yield from found.verdict
         if found.latest["model"].is_unique:
             yield "No fit was estimated again from a later first date, which can move the premium a lot."

@@ -11,9 +11,8 @@ from atsm.data.panel import YieldPanel
 from atsm.pages import chart as c
 from atsm.pages.chart import COLOURS, INK, Chart, Spec
 from atsm.pages.page import Block, Section
-from atsm.report._answer import counted, span
 from atsm.report._dataset import Dataset
-from atsm.support.files import Record
+from atsm.report._words import amounts, counted, span
 from atsm.support.tables import Table
 
 # Years of runs must not swell the page. Its averages and its lines use them all.
@@ -33,8 +32,10 @@ def track_record(dataset: Dataset) -> Iterator[Block]:
         table = pd.concat(said).drop_duplicates(["origin", "horizon", "maturity"])
         yield from _forecasts(_with_outcomes(table[table["maturity"].isin(panel.labels)], panel), panel)
     if premia := [run["premium"] for run in runs if run["premium"]]:
-        yield from _premia(pd.DataFrame(premia), panel.simulated)
-    yield from _estimates(runs, panel.simulated)
+        yield from _premia(
+            pd.DataFrame([x | {"fit": dataset._named(x["fit"])} for x in premia]), panel.simulated
+        )
+    yield from _estimates(dataset)
 
 
 def _with_outcomes(table: pd.DataFrame, panel: YieldPanel) -> pd.DataFrame:
@@ -126,9 +127,10 @@ def _premia(table: pd.DataFrame, simulated: bool) -> Iterator[Block]:
     yield Section("Each premium beside its revision", [listing], True, str(len(rows)))
 
 
-def _estimates(runs: Sequence[Record], simulated: bool) -> Iterator[Block]:
+def _estimates(dataset: Dataset) -> Iterator[Block]:
     """Those of the best fit, or else of the first."""
-    name = runs[-1]["best"] or next(iter(runs[-1]["fits"]), None)
+    runs = dataset.history
+    name = runs[-1]["best"] or next(iter(runs[-1]["fits"]), "")
     made = {run["date"]: run["fits"][name]["params"] for run in runs if name in run["fits"]}
     if len(made) < 2:
         return
@@ -141,8 +143,14 @@ def _estimates(runs: Sequence[Record], simulated: bool) -> Iterator[Block]:
         for k, key in enumerate(largest)
     ]
     if traces:
-        chart = Chart(f"The most revised estimates of {name}, less today's", simulated, 350)
-        yield chart.pane(traces, y=c.titled("today's standard errors"), rule=0).spec()
+        chart = Chart("The most revised estimates, less today's", dataset._simulated, 350)
+        yield chart.pane(traces, dataset._named(name), y=c.titled("today's standard errors"), rule=0).spec()
     columns = {"parameter": ""} | dict.fromkeys(("first", "lowest", "highest", "today", "its error"), ".4g")
-    rows = [[key, x.iloc[0], x.min(), x.max(), x.iloc[-1], errors[key]] for key, x in values.items()]
-    yield Section(f"The estimates of {name} across runs", [Table("", columns, rows)], True, str(len(rows)))
+    fit = dataset.fits.get(name)
+    rows = [
+        [key, *amounts(fit, key, x.iloc[0], x.min(), x.max(), x.iloc[-1], errors[key])]
+        for key, x in values.items()
+    ]
+    yield Section(
+        "The estimates across runs", [Table(dataset._named(name), columns, rows)], True, str(len(rows))
+    )

@@ -1,4 +1,4 @@
-"""Reading the file that `atsm backtest` writes."""
+"""Reading the files that `atsm backtest` writes."""
 
 from __future__ import annotations
 
@@ -9,19 +9,31 @@ import pandas as pd
 
 from atsm.exceptions import InputError
 from atsm.forecast.scores import PUBLISHED
+from atsm.report._market import LATEST_COLUMNS
 from atsm.support.csv import unescaped
 from atsm.support.files import PathLike, read_bytes
 
 
 def read_forecasts(path: PathLike) -> pd.DataFrame:
+    """What `atsm backtest --output` wrote."""
+    return _read(path, PUBLISHED, "`atsm backtest`")
+
+
+def read_latest(path: PathLike) -> pd.DataFrame:
+    """What `atsm backtest --latest` wrote."""
+    return _read(path, LATEST_COLUMNS, "`atsm backtest --latest`")
+
+
+def _read(path: PathLike, columns: list[str], writer: str) -> pd.DataFrame:
+    """The first five `columns` say what a forecast is of, and the others hold rates."""
     content = io.BytesIO(read_bytes(path))
     try:
         text = pd.read_csv(content, dtype=str, keep_default_na=False, skip_blank_lines=False)
     except ValueError as error:
         raise InputError(f"{path}: not a CSV file: {str(error).strip()}.") from None
-    if absent := [name for name in PUBLISHED if name not in text.columns]:
-        raise InputError(f"{path}: no column {', '.join(absent)}; expected what `atsm backtest` writes.")
-    text = text[PUBLISHED].fillna("")
+    if absent := [name for name in columns if name not in text.columns]:
+        raise InputError(f"{path}: no column {', '.join(absent)}; expected what {writer} writes.")
+    text = text[columns].fillna("")
     text = text[(text != "").any(axis=1)]
     if text.empty:
         raise InputError(f"{path}: holds no forecasts.")
@@ -41,8 +53,8 @@ def read_forecasts(path: PathLike) -> pd.DataFrame:
     refuse("target", table["target"] <= table["origin"], "after the origin")
     refuse("horizon", ~text["horizon"].str.fullmatch(r"[1-9][0-9]{0,8}"), "a whole number, 1 or more")
     table["horizon"] = text["horizon"].astype(int)
-    for name in ("forecast", "actual"):
+    for name in columns[5:]:
         table[name] = pd.to_numeric(text[name], errors="coerce")
         refuse(name, ~np.isfinite(table[name]) & (text[name] != ""), "a number, or empty")
-    refuse("model", table.duplicated(PUBLISHED[:5]), "one that has not made this forecast on an earlier line")
+    refuse("model", table.duplicated(columns[:5]), "one that has not made this forecast on an earlier line")
     return table

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 _NINETY = float(ndtri(0.95))
+# Where errors reach so many basis points, colours do not show their tenths, which take room.
+_WHOLE_BP = 10
 
 
 def _chosen(fit: Estimate, maturities: Maturities | None) -> list[str]:
@@ -128,7 +130,7 @@ def _error_map(fit: Estimate) -> Spec:
         "type": "heatmap",
         "x": c.days(errors.index),
         "y": labels,
-        "z": c.basis_points(errors.T),
+        "z": c.scaled(errors.T, 1e4, 0 if limit >= _WHOLE_BP else 1),
         "zmin": -limit,
         "zmax": limit,
         "colorscale": [[0, "#2166ac"], [0.5, "#f7f7f7"], [1, "#b35806"]],
@@ -165,12 +167,15 @@ def _innovations(fit: Estimate, maturities: Maturities | None = None) -> Spec:
     ).spec()
 
 
+def a_year_ahead(fit: Estimate) -> int:
+    """The number of dates in about a year, or six if that is more."""
+    step = np.median(fit.panel.steps(fit.options.get("dt"))) if len(fit.panel) > 1 else 1.0
+    return int(np.clip(round(1 / step), 6, 260))
+
+
 def _forecast(fit: Estimate, maturities: Maturities | None = None, horizon: int | None = None) -> Spec:
     labels, panel = _chosen(fit, maturities), fit.panel
-    if horizon is None:
-        # About a year, or six dates if that is longer.
-        step = np.median(panel.steps(fit.options.get("dt"))) if len(panel) > 1 else 1.0
-        horizon = int(np.clip(round(1 / step), 6, 260))
+    horizon = a_year_ahead(fit) if horizon is None else horizon
     fans = {level: forecast(fit, horizon, maturities=labels, level=level) for level in (0.9, 0.5)}
     past, ahead = panel.to_frame().iloc[-3 * horizon :], c.days(fans[0.9].index)
     chart = Chart(f"Forecasts from {panel.dates[-1].date()}", panel.simulated, 350)
@@ -210,9 +215,19 @@ def kinds_of(fit: Estimate) -> list[str]:
 def plot(fit: Estimate, kind: str = "curves", **options: Maturities | None) -> Figure:
     """One of the report's figures, as a Plotly figure.
 
-    `kind` is curves, yields, factors, errors, error-map, innovations, term-premium, short-rate,
-    surveys, forecast, shadow-rate or lift-off. Those that show single maturities take `maturities`, forecast
-    takes `horizon`, and lift-off a `date`.
+    Args:
+        fit: From `atsm.fit`, `atsm.load_fit` or `Fit.apply`.
+        kind: "curves" or "yields", observed and fitted; "factors"; the pricing "errors" by maturity, or
+            their "error-map" by date; "innovations"; "term-premium"; the expected "short-rate"; "forecast";
+            "surveys", for a fit with them; "shadow-rate" or "lift-off", for a model with a lower bound.
+        **options: `maturities`, such as "3m,10y", for yields, innovations, term-premium and forecast;
+            `horizon` in dates for forecast; `date` for lift-off.
+
+    Returns:
+        The figure, to `show()`, to change or to save. Rates are in percent, and errors in basis points.
+
+    Example:
+        >>> atsm.report.plot(fit, "forecast", maturities="3m,10y", horizon=24).show()
     """
     if kind not in KINDS:
         raise unknown("kind of figure", kind, KINDS)
@@ -223,5 +238,15 @@ def plot(fit: Estimate, kind: str = "curves", **options: Maturities | None) -> F
 
 
 def figures(fit: Estimate) -> dict[str, Figure]:
-    """Every figure of the fit, by kind."""
+    """Every figure that the report has of one fit.
+
+    Args:
+        fit: From `atsm.fit`, `atsm.load_fit` or `Fit.apply`.
+
+    Returns:
+        Plotly figures, by the `kind` that `plot` takes, each with its default options.
+
+    Example:
+        >>> atsm.report.figures(fit)["term-premium"].show()
+    """
     return {kind: plot(fit, kind) for kind in kinds_of(fit)}

@@ -11,6 +11,7 @@ from atsm.data.horizons import HorizonsLike
 from atsm.data.series import Maturities
 from atsm.pages.page import Block, Facts, Section, Warnings, write_page
 from atsm.report import _scenario_figures as figures
+from atsm.report._words import named
 from atsm.scenarios.curves import Scenarios
 from atsm.scenarios.findings import Findings, Mix, Outcome, Reading, findings, martingale_table, verdict
 from atsm.simulation.views.surprise import as_table, in_words
@@ -20,10 +21,11 @@ from atsm.support.tables import Table
 
 
 def _facts(scenarios: Scenarios) -> Facts:
+    fit = scenarios.fit
     start = "the observed curve, with its errors carried" if scenarios.carry else "the model's own curve"
     return Facts(
         [
-            ("Fit", scenarios.fit.name + ", to simulated data" * scenarios.fit.panel.simulated),
+            ("Fit", named(fit.title, fit.name) + ", to simulated data" * fit.panel.simulated),
             ("From", str(scenarios.dates[0].date())),
             ("Start", "a curve matched by a shift" if "curve" in scenarios.describe() else start),
             ("Measure", scenarios.measure),

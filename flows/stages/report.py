@@ -64,7 +64,10 @@ def _section(workspace: Workspace, summary: Record, dataset: str, history: list[
     for name, why in workspace.index("forecasts")["premia"]["failed"].items():
         if name in fits:
             failed[f"premia of {label(name)}"] = why
-    spread = outputs / "forecasts" / TABLES / dataset / "premium_range.csv"
+    spread, blend = (
+        outputs / "forecasts" / TABLES / dataset / x for x in ("premium_range.csv", "forecast.csv")
+    )
+    applied, published = workspace.panel(dataset).with_name("applied.parquet"), history[-1]["premium"]
     compared = workspace.index("diagnostics")["datasets"][dataset]
     return Dataset(
         dataset,
@@ -81,6 +84,9 @@ def _section(workspace: Workspace, summary: Record, dataset: str, history: list[
         premium_range=pd.read_csv(spread, converters={"model": unescaped})
         if spread.exists()
         else pd.DataFrame(),
+        headline=published["fit"] if published else history[-1]["best"],
+        applied=jobs.yields(applied.read_bytes()) if applied.exists() else None,
+        latest=pd.read_csv(blend) if blend.exists() else None,
     )
 
 

@@ -154,6 +154,16 @@ def test_the_range_spans_both_datasets_and_a_wide_one_is_flagged(us):
     assert f"! premium: {warning}" in us.done.out and warning in us.results()["report.html"].decode()
 
 
+def test_the_report_opens_once_for_the_curve_with_the_published_figures(us):
+    opening = us.results()["report.html"].decode().partition('id="market"')[2].partition("</section>")[0]
+    best = us.read("summary.json")["datasets"]["us"]["best"]
+    premium = ten_years(us, best.replace(".", "/", 1))["premium"].iloc[-1]
+    forecast = pd.read_csv(us.root / "results/tables/us/forecast.csv")["forecast"].iloc[-1]
+    assert opening.count("<h2>") == 1 and "us on 2025-06-30" in opening and "Across 3 models" in opening
+    assert f"[{best.removeprefix('us.')}]</small>, estimated on" in opening
+    assert f">{1e4 * premium:.0f}\u00a0bp<" in opening and f">{forecast:.2%}<" in opening
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_last_premium_is_printed_and_logged_and_the_champions_serve(us):
     import mlflow

@@ -124,5 +124,5 @@ def test_a_fit_on_an_unbounded_density_is_not_ranked(tmp_path):
     atsm.report.write_report(tmp_path / "report.html", fits.values())
     assert "unbounded density is not ranked" in (tmp_path / "report.html").read_text()
     atsm.report.write_report(tmp_path / "report.html", fits["spike"])
-    assert "None can be ranked" in (tmp_path / "report.html").read_text()
+    assert "unbounded" in (tmp_path / "report.html").read_text()
     assert rank([quick(panel(h=0.0), starts=None)])["unbounded"].all()

@@ -59,26 +59,40 @@ def test_the_report_in_a_browser(browser, tmp_path):
     page.on("request", lambda request: requests.append(request.url))
     page.goto(path.as_uri())
     drawn, patience = page.locator(".figure.drawn"), 120_000
-    drawn.nth(4 + 9 - 1).wait_for(timeout=patience)
-    assert drawn.count() == 4 + 9
-    page.locator("summary", has_text="other").click()
-    drawn.nth(4 + 2 * 9 - 1).wait_for(timeout=patience)
+    drawn.nth(4 + 4 + 9 - 1).wait_for(timeout=patience)
+    assert drawn.count() == 4 + 4 + 9
+    page.locator("summary", has_text="[other]").click()
+    drawn.nth(4 + 4 + 2 * 9 - 1).wait_for(timeout=patience)
 
     assert problems == []
     assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
     assert page.locator(".figure:not(:has(.trace, .hm))").count() == 0
-    assert page.title() == page.locator(".answer").first.text_content() == NAME
-    assert page.locator(".legendtext").all_text_contents().count(NAME) == 2
+    assert page.title() == NAME
+    assert page.locator(".dataset .answer").first.text_content() == f"{fitted().title} [{NAME}]"
+    assert page.locator(".legendtext").all_text_contents().count(f"{fitted().title} [{NAME}]") == 2
     assert page.locator("img").count() == 0
     assert page.locator("h3").all_text_contents() == [
-        "Data",
-        "Changes",
         "Model comparison",
         "Term premium",
         "Forecast accuracy",
+        "Changes",
+        "Data",
         "Fits",
     ]
     assert all("simulated" in title for title in page.locator(".gtitle").all_text_contents())
+
+
+@pytest.mark.parametrize("shared", [None, "absent.js"])
+def test_nothing_is_cut_off_on_a_phone(browser, tmp_path, shared):
+    with sharing(shared):
+        write_report(path := tmp_path / "report.html", [fitted(), fitted(errors="per-maturity")])
+    page = browser.new_page(viewport={"width": 375, "height": 700})
+    page.goto(path.as_uri())
+    page.locator(".figure.drawn").nth(4 + 3 + 9 - 1).wait_for(timeout=120_000)
+    edges = page.locator(".card, .table, .gtitle, .legendtext, .annotation-text, .key > *").evaluate_all(
+        "items => items.map(item => item.getBoundingClientRect().right)"
+    )
+    assert max(edges) <= 375 == page.evaluate("document.documentElement.scrollWidth")
 
 
 def said(row, premium, kappa):
@@ -121,10 +135,10 @@ def test_a_page_that_shares_its_library_draws_every_figure_without_it_too(browse
     page.on("pageerror", lambda error: errors.append(str(error)))
     page.goto(path.as_uri())
     page.locator(".figure.drawn").nth(page.locator(".figure").count() - 1).wait_for(timeout=120_000)
-    assert page.locator("h3").all_text_contents()[-2:] == ["Track record", "Fits"]
+    assert page.locator("h3").all_text_contents()[-3:] == ["Track record", "Data", "Fits"]
     assert errors == [] and page.locator(".figure:not(:has(.trace :is(path, rect)))").count() == 0
     assert not re.search("NaN|undefined|Infinity", "".join(x.inner_html() for x in page.locator("svg").all()))
-    assert any(NAME in title for title in page.locator(".gtitle").all_text_contents())
+    assert any(NAME in text for text in page.locator("svg text").all_text_contents())
     assert page.locator("img").count() == 0 and "still pictures" in page.locator("footer").text_content()
     (tmp_path / LIBRARY).write_bytes(library())
     page.reload()
@@ -140,7 +154,7 @@ def test_the_command_writes_the_same_bytes_in_another_process(cli, tmp_path):
     subprocess.run([sys.executable, "-c", program, *arguments, tmp_path / "there.html"], check=True)
     page = (tmp_path / "here.html").read_bytes()
     assert page == (tmp_path / "there.html").read_bytes()
-    assert b"6 months ahead, all maturities" in page
+    assert b"6 months ahead, by maturity" in page
     assert str(tmp_path).encode() not in page
     assert len(page) < 2_500_000
 

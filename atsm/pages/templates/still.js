@@ -168,11 +168,11 @@ function drawStill(element, data, layout) {
   }
 
   const width = element.clientWidth || 1000, { rows, columns } = layout.grid ?? { rows: 1, columns: 1 };
-  const svg = add(element, "svg", { viewBox: `0 0 ${width} ${layout.height}`, "font-size": layout.font.size, fill: layout.font.color });
-  add(svg, "text", { class: "gtitle", x: 5, y: 22, "font-size": 15, "font-weight": 600 }, layout.title.text);
+  const svg = add(element, "svg", { viewBox: `0 0 ${width} ${layout.height - 34}`, "font-size": layout.font.size, fill: layout.font.color });
+  svg.before(Object.assign(document.createElement("div"), { className: "gtitle", textContent: plain(layout.title.text) }));
   const across = width / columns, down = (layout.height - 52) / rows;
   for (let k = 0; k < rows * columns; k++) {
-    const left = across * (k % columns), top = 34 + down * Math.floor(k / columns);
+    const left = across * (k % columns), top = down * Math.floor(k / columns);
     pane(svg, k ? k + 1 : "", left + 60, top + 22, left + across - 20, top + down - 22);
   }
   legend();
