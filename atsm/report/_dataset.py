@@ -51,7 +51,7 @@ class Dataset:
         latest: A backtest's `latest()`. If it has the blend's forecast, the opening shows that.
 
     Example:
-        >>> dataset = Dataset("US", {"anchored": fit}, applied=daily, warnings=backtest.warnings)
+        >>> dataset = atsm.report.Dataset("US", {"two factors": fit}, warnings=["The last quote is late."])
         >>> atsm.report.write_report("report.html", dataset)
     """
 

@@ -39,7 +39,7 @@ def write_report(
 
     Args:
         path: The file to write.
-        content: One or more fits; or `Dataset`s, which can name them and hold more.
+        content: One or more fits; or each market's `Dataset`, which can name them and hold more.
         forecasts: A backtest's `forecasts`, to be scored. They join the fits of the same yields.
         title: The heading.
         first_dates: For the range of the premium, estimate each fit again from each of these, such as

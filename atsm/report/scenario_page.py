@@ -106,6 +106,7 @@ def write_scenarios(
         levels: Of value at risk. The first is also that of cost at risk.
 
     Example:
+        >>> scenarios = atsm.simulation.Scenarios(fit, 1000, 60)
         >>> atsm.report.write_scenarios("scenarios.html", scenarios, issuance="3m=0.3,10y=0.7")
     """
     check_writable(path)
