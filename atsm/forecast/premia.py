@@ -25,6 +25,7 @@ from atsm.inference.uncertainty import uncertainty, warnings_of
 from atsm.measurement.base import Measurement
 from atsm.measurement.yields import average_short_rate, expected_short_rate, measure
 from atsm.models.affine import AffineModel
+from atsm.models.shadow import ShadowModel
 from atsm.numerics.arrays import Array
 from atsm.support.kept import kept
 from atsm.support.limits import check_level
@@ -169,6 +170,7 @@ def short_rate_path(
         fit: The `Fit`, which also has this as a method.
         horizons: How far ahead: years, or labels such as "6m,2y".
         level: Of the band, which is that of the expectation, and not of the rate that will come about.
+            It ends at a lower bound.
         filtered, lags: As for `term_premium`.
 
     Returns:
@@ -184,6 +186,8 @@ def short_rate_path(
 
     repeat(fit.name, warnings_of(fit))
     found = by_date(fit, parts, "expected", level, filtered, lags)
+    if level is not None and isinstance(model := model_on(fit), ShadowModel):
+        found["lower"] = np.maximum(found["lower"], np.reshape(model.lower_bound, (-1, 1)))
     return by_maturity(found, fit.panel.dates, [maturity_label(tau) for tau in years], "horizon")
 
 

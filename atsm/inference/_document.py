@@ -5,17 +5,15 @@ from __future__ import annotations
 import csv
 import html
 import io
-import re
 import textwrap
 from dataclasses import dataclass
 
 import pandas as pd
 
 from atsm.support.files import PathLike, write_text
-from atsm.support.tables import WIDTH, Table, csv_cell, latex, markdown, one_line, shown
+from atsm.support.tables import WIDTH, Table, csv_cell, latex, markdown, one_line, shown, without_digests
 
 COMPARABLE, MEANING = "Comparable as", "what it is"
-_DIGESTS = re.compile(r" \(data [0-9a-f]+(, surveys [0-9a-f]+)?\)")
 # A notebook sets captions small and below, and all cells to the right.
 _STYLE = (
     "<style>.atsm table{margin:1em 0 .3em}.atsm caption{caption-side:top;text-align:left;font-weight:600}"
@@ -56,9 +54,7 @@ class Summary:
             >>> dict(fit.summary().pairs())["Data"]
         """
         texts = {name: shown(x, ".3f" if isinstance(x, float) else "") for name, x in self.facts.items()}
-        return [
-            (name, _DIGESTS.sub("", text) if name == COMPARABLE else text) for name, text in texts.items()
-        ]
+        return [(name, without_digests(text) if name == COMPARABLE else text) for name, text in texts.items()]
 
     def _facts(self) -> list[str]:
         return [": ".join(pair) for pair in [*[("Fit", self.title)] * bool(self.heading), *self.pairs()]]

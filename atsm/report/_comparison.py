@@ -14,9 +14,8 @@ from atsm.pages import chart as c
 from atsm.pages.chart import Chart, Spec
 from atsm.pages.page import Block, Card, Cards, Section
 from atsm.report._dataset import Dataset, is_unconverged
-from atsm.report._fit import facts
 from atsm.report._words import listed
-from atsm.support.tables import Table
+from atsm.support.tables import Table, without_digests
 
 # A smaller lead in BIC is no evidence to speak of.
 _CLOSE_BIC = 2
@@ -46,12 +45,6 @@ def comparison_blocks(dataset: Dataset) -> Iterator[Block]:
         )
 
 
-def _kind(dataset: Dataset, group: pd.DataFrame) -> str:
-    """What the likelihoods of a group are densities of, without the digests of `Fit.comparable`."""
-    key = group.index[0]
-    return facts(dataset.fits[key].summary(diagnostics=dataset._checks[key]))["Comparable as"]
-
-
 def _best_fit(dataset: Dataset, group: pd.DataFrame) -> Card:
     question = "Which model fits best?"
     if len(dataset._groups) > 1:
@@ -68,6 +61,11 @@ def _best_fit(dataset: Dataset, group: pd.DataFrame) -> Card:
     if passed := [name for name, behind in zip(names, ranked["behind"], strict=True) if behind < 0]:
         details.append(f"{listed(passed)}: a better BIC, but with factors outside their domain.")
     return Card(question, names[0], details)
+
+
+def _kind(dataset: Dataset, group: pd.DataFrame) -> str:
+    """What the likelihoods of a group are densities of."""
+    return without_digests(dataset.fits[group.index[0]].comparable)
 
 
 def _not_ranked(dataset: Dataset, keys: list[str]) -> Table:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -10,7 +9,6 @@ from typing import Any
 from atsm.estimators.estimate import can_move
 from atsm.exceptions import FitWarning, InputError
 from atsm.fitting.result import Fit
-from atsm.inference.summary import Summary
 from atsm.pages.chart import Spec
 from atsm.pages.page import Block, Facts, Section, Warnings
 from atsm.report import _shadow
@@ -42,16 +40,11 @@ def _figure(kind: str, fit: Fit) -> Spec | Warnings:
         return Warnings([f"There is no {kind} figure: {error}"])
 
 
-def facts(summary: Summary) -> dict[str, str]:
-    """Without the checksum by which a continuous-time likelihood tells noise levels apart."""
-    return {name: re.sub(r" \[[0-9a-f]{8}\]", "", text) for name, text in summary.pairs()}
-
-
 def fit_blocks(fit: Fit, checks: Record, moves: Sequence[Mapping[str, Any]] = ()) -> Iterator[Block]:
     summary = fit.summary(diagnostics=checks)
     if summary.warnings:
         yield Warnings(summary.warnings)
-    yield Facts([("Fit", named(summary.heading, fit.name)), *facts(summary).items()])
+    yield Facts([("Fit", named(summary.heading, fit.name)), *summary.pairs()])
     tables = dict(summary.tables)
     if moves:
         columns = {"parameter": "", "previous": ".4g", "current": ".4g", "move in standard errors": ".2f"}

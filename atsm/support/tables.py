@@ -36,6 +36,11 @@ def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
 
 
+def without_digests(comparable: str) -> str:
+    """What a likelihood is a density of, without the checksums that tell data and noise levels apart."""
+    return re.sub(r" \(data \w+(, surveys \w+)?\)| \[[0-9a-f]{8}\]", "", comparable)
+
+
 def markdown(text: str) -> str:
     # An underscore inside a word starts no emphasis, and parameter names are easier to read without a slash.
     marked = re.sub(r"[\\`*\[\]|#~$!]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", one_line(text))

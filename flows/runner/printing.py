@@ -1,7 +1,6 @@
 """What a run prints at its end: the ranked fits, what to look at, and where the report is."""
 
 import os
-import re
 from collections.abc import Iterator
 from functools import partial
 
@@ -10,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from atsm.support.files import Record
+from atsm.support.tables import without_digests
 
 from ..workspace import RunError, Workspace, label, read_record
 
@@ -17,8 +17,6 @@ _WIDTH = 100
 # More would squeeze the names. The report has them all.
 _MOST_HORIZONS = 3
 _WIDEST_NAME = 30
-# What tells a group of comparable likelihoods from those of other datasets.
-_HASHES = re.compile(r" \(data \w+(, surveys \w+)?\)| \[[0-9a-f]{8}\]")
 
 
 def conclude(workspace: Workspace, problems: list[str]) -> None:
@@ -36,7 +34,7 @@ def conclude(workspace: Workspace, problems: list[str]) -> None:
         }
         warnings = _numbered(fits)
         for group in dict.fromkeys(fit["comparable"] for fit in fits.values()):
-            title = f"Ranked by BIC among likelihoods of one kind: {_HASHES.sub('', group)}"
+            title = f"Ranked by BIC among likelihoods of one kind: {without_digests(group)}"
             say(title if group else "Not ranked, for want of a likelihood:")
             console.print(_table({k: fit for k, fit in fits.items() if fit["comparable"] == group}, warnings))
         for text, number in warnings.items():

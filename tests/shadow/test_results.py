@@ -274,3 +274,9 @@ def test_the_commands(cli, tmp_path):
         True,
         False,
     )
+
+
+def test_the_band_of_the_expected_short_rate_ends_at_the_bound():
+    path, bound = fitted().short_rate_path("1m,3m,5y"), fitted().params["lower_bound"]
+    assert path["lower"].min().min() == bound
+    assert (path["lower"] <= path["expected"]).all().all()
