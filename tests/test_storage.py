@@ -12,7 +12,6 @@ import pytest
 import atsm
 from atsm.report.forecast_file import read_forecasts
 from atsm.simulation import Scenarios
-from atsm.studies.monte_carlo import _journal
 
 # Simulated data, saved by each version's first release. Never rewrite these: add files instead.
 STORED = Path(__file__).parent / "stored"
@@ -110,15 +109,15 @@ def test_scenarios_with_the_newer_options_are_written_as_in_version_2(tmp_path):
     pd.testing.assert_frame_equal(pd.read_parquet(new), pd.read_parquet(old), rtol=1e-9, atol=0)
 
 
-def test_a_version_1_study_resumes(tmp_path, monkeypatch):
-    # A study resumes only under the release that began it.
-    monkeypatch.setattr(_journal, "__version__", "0.1.0")
+def test_a_version_1_study_resumes(tmp_path):
     folder = shutil.copytree(STORED / "study-v1", tmp_path / "study")
     design = {"dates": 60, "maturities": "3m,1y,5y", "starts": 0, "replications": 3, "workers": 1}
     counts = []
-    study = atsm.monte_carlo(
-        "vasicek1", VASICEK, folder=folder, progress=lambda *n: counts.append(n), **design
-    )
+    with pytest.warns(UserWarning, match="began under atsm 0.1.0"):
+        study = atsm.monte_carlo(
+            "vasicek1", VASICEK, folder=folder, progress=lambda *n: counts.append(n), **design
+        )
+    assert json.loads((folder / "design.json").read_text())["design"]["atsm"] == "0.1.0"
     stored = map(json.loads, (STORED / "study-v1" / "journal.jsonl").read_text().splitlines())
     assert counts == [(3, 3)]
     assert list(study.estimates["estimate"][:10]) == [row[2] for fit in stored for row in fit["parameters"]]

@@ -81,6 +81,7 @@ def _write(command: TyperCommand | TyperGroup, context: Context, formatter: Form
     formatter.write_paragraph()
     with formatter.indentation():
         formatter.write_text(description)
+    sections.setdefault("Options", []).append(("--help", "Show this help."))
     for title, rows in sections.items():
         with formatter.section(title):
             formatter.write_dl(rows)

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import re
 import warnings
+from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING
+from functools import wraps
+from inspect import signature
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
 
@@ -27,6 +31,25 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def _method(
+    function: Callable[Concatenate[Estimate, Arguments], Result],
+) -> Callable[Concatenate[Estimate, Arguments], Result]:
+    """A function of a fit as its method, so that one signature and one docstring serve both."""
+
+    @wraps(function)
+    def method(self: Estimate, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        return function(self, *arguments, **keywords)
+
+    fit, *others = (whole := signature(function)).parameters.values()
+    vars(method)["__signature__"] = whole.replace(parameters=[fit.replace(name="self"), *others])
+    method.__doc__ = re.sub(r"\n +fit: .*", "", function.__doc__ or "")
+    return method
+
+
 class Fit(Estimate):
     """The result of `atsm.fit`. Standard errors are computed when first asked for.
 
@@ -41,13 +64,12 @@ class Fit(Estimate):
             whether the transition `density` is exact.
     """
 
-    # Each takes the fit first, so that one signature and one docstring serve the function and the method.
-    forecast = forecast
-    term_premium = term_premium
-    short_rate_path = short_rate_path
-    excess_returns = excess_returns
-    shadow_rates = shadow_rates
-    lift_off = lift_off
+    forecast = _method(forecast)
+    term_premium = _method(term_premium)
+    short_rate_path = _method(short_rate_path)
+    excess_returns = _method(excess_returns)
+    shadow_rates = _method(shadow_rates)
+    lift_off = _method(lift_off)
 
     @property
     def std_errors(self) -> pd.Series:

@@ -28,7 +28,7 @@ def test_help_names_every_flag_and_no_python_type(name, capsys):
     assert not re.search(r"<\w.*>|\b(None|True|False|PosixPath)\b", text)
     assert "\nExamples:\n  atsm " in text
     flags = {flag for each in command.params for flag in (*each.opts, *each.secondary_opts) if flag[0] == "-"}
-    assert flags <= set(re.findall(r"-[\w-]+", text))
+    assert {*flags, "--help"} <= set(re.findall(r"-[\w-]+", text))
     assert [each.name for each in command.params if not each.help] == []
     assert not name or max(map(len, describe(command).sections.values())) <= LONGEST_LIST
 

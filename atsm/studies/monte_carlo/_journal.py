@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from warnings import warn
 
 import filelock
 
@@ -46,7 +47,8 @@ def journal(folder: PathLike | None, design: Design) -> Iterator[tuple[Records, 
 
 def _header(path: Path, design: Design) -> Record:
     """Replications and estimators may be added to a study. Any other change would mix two studies."""
-    settings = plain(design.model_dump(exclude={"replications", "estimators"})) | {"atsm": __version__}
+    settings = plain(design.model_dump(exclude={"replications", "estimators"}))
+    began = __version__
     methods = {method.name: plain(method.model_dump()) for method in design.estimators}
     if path.exists():
         old = read_stored(path, "study", _VERSION)
@@ -63,11 +65,17 @@ def _header(path: Path, design: Design) -> Record:
                 "name another folder, or remove this one."
             )
         methods |= earlier
+        if (began := before.get("atsm", began)) != __version__:
+            warn(
+                f"{path.parent}: this study began under atsm {began}. Its fits stay as they are, and any new "
+                f"ones come from {__version__}. Name another folder to have them all from one version.",
+                stacklevel=2,
+            )
     return {
         "format": "atsm-study",
         "version": _VERSION,
         "simulated": True,
-        "design": settings,
+        "design": settings | {"atsm": began},
         "estimators": methods,
     }
 
