@@ -250,8 +250,8 @@ class Estimate(Section):
     Args:
         seed: Of the starting points and of any simulation.
         starts: Fresh starting points of each fit; by default it depends on the model.
-        grids: By names of your choice; each is every combination of its lists. The best fit of a dataset's
-            first grid is its champion, whose premium a run prints.
+        grids: By names of your choice; each is every combination of its lists. A dataset's champion, whose
+            premium a run prints, has the lowest BIC of the sound fits that are comparable with its first.
     """
 
     seed: NonNegativeInt = 0

@@ -33,7 +33,7 @@ from atsm.support.limits import check_level
 HORIZONS = "3m,6m,1y,2y,3y,5y,7y,10y"
 # A ten-year premium whose 90% band reaches further than this to either side is too loose to publish.
 WIDE = 0.005
-REMEDY = "Fit the model with `surveys`, which anchor the expected short rates."
+REMEDY = "Fit the model with surveys, which anchor the expected short rates."
 # Sound models' convexity stays under this even at 30 years. Beyond it risk-neutral dynamics explode.
 _VAST = 0.05
 _FORWARD = re.compile(2 * r"(\d+\.?\d*[dwmy])")

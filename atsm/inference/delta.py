@@ -143,7 +143,10 @@ class StandardErrors:
                 f"{subject} too weak, or too like another, to be seen in these data; try fewer factors."
             )
         if self.unidentified:
-            texts.append(f"Not identified, and given no standard error: {', '.join(self.unidentified)}.")
+            texts.append(
+                f"Not identified, and given no standard error: {', '.join(self.unidentified)}. A premium "
+                "has a band only if the data identify it all the same."
+            )
         if new := [name for name in self._around.held if name not in on_boundary]:
             texts.append(
                 f"At the edge of the parameter space, and given no standard error: {', '.join(new)}."

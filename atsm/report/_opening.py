@@ -82,9 +82,11 @@ def _short_rate(market: Market) -> Card:
     fit, path = market.fit, expected_path(market.fit)
     expected, now = path["expected"], float(fit.affine.short_rate(fit.factors.filtered[-1]))
     later = ", ".join(f"{percent(expected[f'{years}y'])} in\u00a0{years}y" for years in (2, 5, 10))
-    details = [f"{percent(now)} now; {later}."]
+    details = [f"The model has {percent(now)} now; {later}."]
     if "lower" in path and pd.notna(path["lower", "1y"]):
-        details.insert(0, f"90% band {percent(path['lower', '1y'], path['upper', '1y'])}.")
+        details.insert(
+            0, f"90% band of this expectation {percent(path['lower', '1y'], path['upper', '1y'])}."
+        )
     if fit.model.has_lower_bound and (shadow := fit.shadow_rate.iloc[-1]) < now:
         details.append(f"It is at its lower bound, and the shadow rate is {percent(shadow)}.")
     return Card("Short rate expected in a year", percent(expected["1y"]), details)
@@ -96,7 +98,10 @@ def _premium(market: Market) -> Card:
     band = (
         f"90% band {basis_points(last['lower'], last['upper'])}." if pd.notna(last["lower"]) else "No band."
     )
-    details = [band, *_range(market), *["No surveys anchor it."] * (not market.fit.surveys)]
+    rest = (
+        f"Expected short rates are {percent(last['expected'])}, convexity {basis_points(last['convexity'])}."
+    )
+    details = [band, *_range(market), *["No surveys anchor it."] * (not market.fit.surveys), rest]
     return Card(f"{maturity} term premium", basis_points(last["premium"]), details)
 
 
@@ -124,8 +129,9 @@ def _forecast(market: Market) -> Card:
     for row in shorter:
         interval = f" ({percent(row.lower, row.upper)})" * pd.notna(row.lower)
         details.append(f"{row.maturity} {percent(row.forecast)}{interval}.")
+    source = "a blend of models and the random walk" if is_blend else "the headline fit"
     made = f", from {origin.date()}" * (origin != market.curves.index[-1])
-    details.append(f"By the {'blend' if is_blend else 'headline fit'}{made}. {_record(market, long.horizon)}")
+    details.append(f"By {source}{made}. {_record(market, long.horizon)}")
     return Card(f"{long.maturity} forecast for {long.target:%b %Y}", percent(long.forecast), details)
 
 

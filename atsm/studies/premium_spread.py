@@ -138,7 +138,8 @@ class PremiumRange:
             text = (
                 f"{group.capitalize()}, the {self.maturity} premium on {self.date.date()} lies between "
                 f"{1e4 * x['lowest']:z.0f} and {1e4 * x['highest']:z.0f} bp across {' and '.join(across)}: "
-                f"a spread of {1e4 * x['spread']:.0f} bp, and {1e4 * x['mean_spread']:.0f} on average."
+                f"a spread of {1e4 * x['spread']:.0f} bp then, "
+                f"and of {1e4 * x['mean_spread']:.0f} on the average date."
             )
             yield f"{text} {self._advice(surveys, bool(x['wide']))}", bool(x["wide"])
 

@@ -80,7 +80,9 @@ def test_unidentified_parameters_are_named_and_the_others_keep_their_errors(meth
     errors = standard_errors(atsm.fit(reference.panel, Level(), at=at), method)
     expected = standard_errors(reference, method).std_errors
     assert errors.unidentified == ("a", "b")
-    assert errors.warnings == ["Not identified, and given no standard error: a, b."]
+    assert [text.partition(". ")[0] for text in errors.warnings] == [
+        "Not identified, and given no standard error: a, b"
+    ]
     np.testing.assert_allclose(errors.std_errors.dropna(), expected.drop("theta_1"), rtol=1e-3)
     table = errors.derived(lambda p: {"sum": p["a"] + p["b"], "difference": p["a"] - p["b"]})
     assert table["std_error"]["sum"] == pytest.approx(expected["theta_1"], rel=1e-3)

@@ -93,7 +93,7 @@ def test_the_forecast_is_the_blends_where_there_is_one(cli, tmp_path):
     ratio = result.scores(pooled=True).query("model == 'blend' and horizon == 6")["ratio"].item()
     assert found.forecast.answer == f"{row['forecast']:.2%}"
     assert found.forecast.details[-1].startswith(
-        f"By the blend. Backtest, 6 months ahead: RMSE {ratio:.2f} of"
+        f"By a blend of models and the random walk. Backtest, 6 months ahead: RMSE {ratio:.2f} of"
     )
 
     fit, scored, latest, page = (tmp_path / name for name in ("a.json", "f.csv", "l.csv", "r.html"))
@@ -101,7 +101,10 @@ def test_the_forecast_is_the_blends_where_there_is_one(cli, tmp_path):
     result.save(scored)
     result.latest().to_csv(latest, index=False)
     assert cli("report", fit, "--forecasts", scored, "--latest", latest, "-o", page).status == 0
-    assert f">{found.forecast.answer}<" in page.read_text() and "By the blend." in page.read_text()
+    assert (
+        f">{found.forecast.answer}<" in page.read_text()
+        and "By a blend of models and the random walk." in page.read_text()
+    )
     for arguments, message in (
         (["--forecasts", scored, "--latest", scored], "f.csv: no column lower, upper"),
         (["--latest", latest], "need the forecasts of their backtest"),

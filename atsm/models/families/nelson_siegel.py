@@ -36,7 +36,7 @@ class NelsonSiegel(BuiltIn):
         self.correlated, self.n, self._factors = correlated, n, range(1, n + 1)
         self.name = f"afns{'' if n == 3 else n}{'-correlated' * correlated}"
         kind = "correlated" if correlated else "independent"
-        self.title = f"Nelson-Siegel, {factors(n, kind)}"
+        self.title = f"Arbitrage-free Nelson-Siegel, {factors(n, kind)}"
         self.description = f"Arbitrage-free Nelson-Siegel, {kind} factors"
         parameters = [Parameter("decay", lower=0, search=_DECAY)]
         for i in self._factors:

@@ -45,7 +45,7 @@ class RandomLevel(BuiltIn):
 
     def __init__(self) -> None:
         super().__init__()
-        self.name, self.title = "afns-random-level", "Nelson-Siegel, random-walk level"
+        self.name, self.title = "afns-random-level", "Arbitrage-free Nelson-Siegel, random-walk level"
         self.description = "Arbitrage-free Nelson-Siegel, the mean yield a random walk"
         self.parameters = [
             replace(p, fixed=_HELD.get(p.name)) for p in _GENERAL.parameters if p.name not in _ABSENT
