@@ -169,8 +169,8 @@ class Extended(Likelihood[KalmanOptions]):
         if (above[self._calendar[:, 1] > 0] <= _NEAR).any():
             return {}
         return {
-            BOUND: f"The sample never nears the lower bound, so {BOUND} is not identified. Hold it at a "
-            f"value, as by --fix {BOUND}=0, or use a model without a bound."
+            BOUND: f"The sample never nears the lower bound, so {BOUND} is not identified. Hold it fixed, "
+            f"as in {BOUND}=0, or use a model without a bound."
         }
 
     def doubts(self, system: System) -> list[str]:
