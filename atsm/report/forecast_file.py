@@ -15,16 +15,16 @@ from atsm.support.files import PathLike, read_bytes
 
 
 def read_forecasts(path: PathLike) -> pd.DataFrame:
-    """What `atsm backtest --output` wrote."""
-    return _read(path, PUBLISHED, "`atsm backtest`")
+    """A backtest's file of scored forecasts."""
+    return _read(path, PUBLISHED, "what `atsm backtest` writes")
 
 
 def read_latest(path: PathLike) -> pd.DataFrame:
-    """What `atsm backtest --latest` wrote."""
-    return _read(path, LATEST_COLUMNS, "`atsm backtest --latest`")
+    """A backtest's file of forecasts from the last date."""
+    return _read(path, LATEST_COLUMNS, "the latest forecasts of `atsm backtest`")
 
 
-def _read(path: PathLike, columns: list[str], writer: str) -> pd.DataFrame:
+def _read(path: PathLike, columns: list[str], expected: str) -> pd.DataFrame:
     """The first five `columns` say what a forecast is of, and the others hold rates."""
     content = io.BytesIO(read_bytes(path))
     try:
@@ -32,19 +32,17 @@ def _read(path: PathLike, columns: list[str], writer: str) -> pd.DataFrame:
     except ValueError as error:
         raise InputError(f"{path}: not a CSV file: {str(error).strip()}.") from None
     if absent := [name for name in columns if name not in text.columns]:
-        raise InputError(f"{path}: no column {', '.join(absent)}; expected what {writer} writes.")
+        raise InputError(f"{path}: no column {', '.join(absent)}; expected {expected}.")
     text = text[columns].fillna("")
     text = text[(text != "").any(axis=1)]
     if text.empty:
         raise InputError(f"{path}: holds no forecasts.")
     table = text.assign(model=text["model"].map(unescaped))
 
-    def refuse(name: str, wrong: pd.Series, expected: str) -> None:
+    def refuse(name: str, wrong: pd.Series, wanted: str) -> None:
         if wrong.any():
             row = wrong.idxmax()
-            raise InputError(
-                f"{path}, line {row + 2}: {name} is {text[name][row]!r}, but must be {expected}."
-            )
+            raise InputError(f"{path}, line {row + 2}: {name} is {text[name][row]!r}, but must be {wanted}.")
 
     for name in ("origin", "target"):
         refuse(name, ~text[name].str.fullmatch(r"\d{4}-\d\d-\d\d"), "a date, YYYY-MM-DD")
