@@ -7,7 +7,9 @@ from typing import get_args
 import pydantic
 import typer
 
-PACKAGES = ("", ".estimators", ".forecast", ".inference", ".ingest", ".models", ".report", ".simulation")
+PACKAGES = (
+    "", ".estimators", ".forecast", ".inference", ".ingest", ".models", ".pricing", ".report", ".simulation",
+)  # fmt: skip
 # Users make these themselves; other classes are results, whose constructors are private.
 MADE_BY_USERS = ("AffineModel", "Dataset", "Parameter", "Scenarios", "YieldPanel")
 

@@ -31,7 +31,7 @@ starts: 0
 def public():
     """Each function, class, method and property, under the first name by which it is offered."""
     found = {}
-    for package in (import_module(f"atsm{name}") for name in (*PACKAGES, ".pricing")):
+    for package in (import_module(f"atsm{name}") for name in PACKAGES):
         for name in package.__all__:
             if callable(thing := getattr(package, name)):
                 found.setdefault(thing, f"{package.__name__}.{name}")
