@@ -104,8 +104,10 @@ def test_vasicek_forwards_paths_and_returns():
 def test_a_loose_premium_names_its_remedy():
     slow = VASICEK | {"kappa_1": 0.1, "sigma_1": 0.02}
     panel = atsm.simulate_panel("vasicek1", slow, 120)
-    assert "Fit the model with surveys" in str(quick(panel).summary())
-    assert "Fit the model with surveys" not in str(quick(panel, surveys=surveys_on(panel.dates)).summary())
+    assert "Fit the model with surveys" in " ".join(quick(panel).summary().warnings)
+    assert "Fit the model with surveys" not in " ".join(
+        quick(panel, surveys=surveys_on(panel.dates)).summary().warnings
+    )
 
 
 def test_a_premium_that_convexity_offsets_is_named(cli, tmp_path):
