@@ -33,7 +33,7 @@ def _remainder(x: Any) -> Any:
 
 
 @kernel
-def _decay(x: Any) -> Any:
+def decay(x: Any) -> Any:
     """(1 - exp(-x)) / x and (exp(-x) - 1 + x) / x^2."""
     if abs(x.real) < 0.25:
         second = 0.5 - x * _remainder(x)
@@ -48,7 +48,7 @@ def _integrals(delta: Any, k: Any, b: Any, tau: float, square_root: bool) -> Any
     """B, the integral of B and (for a Vasicek factor) the integral of B^2, each over tau."""
     if not square_root:
         x = k * tau
-        first, second = _decay(x)
+        first, second = decay(x)
         if abs(x.real) < 0.25:
             third = 4.0 * _remainder(2.0 * x) - 2.0 * _remainder(x)
         else:
@@ -56,7 +56,7 @@ def _integrals(delta: Any, k: Any, b: Any, tau: float, square_root: bool) -> Any
         return delta * first, delta * tau * second, (delta * tau) ** 2 * third
     # Either root gives the same prices; the one with the sign of k keeps gamma + k away from zero.
     gamma = np.sqrt(k * k + 2.0 * b * delta) * math.copysign(1.0, k.real)
-    first, second = _decay(gamma * tau)
+    first, second = decay(gamma * tau)
     scale = 2.0 * delta / (gamma + k)
     x = 0.5 * b * scale * tau * first
     if abs(x.real) < 0.04:

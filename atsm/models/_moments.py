@@ -1,8 +1,8 @@
 """Conditional and stationary moments of the factors, and their reverse pass.
 
-`drift` is (1 + n, n) and `diffusion` (1 + n, n, n): row 0 is the constant, row 1 + j the slope on
-factor j. The results `mean` and `cov` have that layout for each time step, and a last entry for
-the stationary law, whose slopes are zero.
+`drift_at` (1 + n, n) and `diffusion_at` (1 + n, n, n) say where those coefficients stand in `values`:
+row 0 is the constant, row 1 + j the slope on factor j. The results `mean` and `cov` have that layout
+for each time step, and a last entry for the stationary law, whose slopes are zero.
 """
 
 from typing import Any
@@ -39,13 +39,13 @@ def _solve(matrix: Any, right: Any) -> None:
 
 
 @kernel
-def _operators(drift: Any, transposed: bool) -> Any:
+def _operators(values: Any, drift_at: Any, transposed: bool) -> Any:
     """The mean reversion K (or K'), and V -> K V + V K' as a matrix on V's entries."""
-    n = drift.shape[1]
+    n = drift_at.shape[1]
     K, lyapunov = empty((n, n)), zeros((n * n, n * n))
     for i in range(n):
         for j in range(n):
-            K[i, j] = -drift[1 + i, j] if transposed else -drift[1 + j, i]
+            K[i, j] = -values[drift_at[1 + i, j] if transposed else drift_at[1 + j, i]]
             for k in range(n):
                 lyapunov[i * n + k, j * n + k] += K[i, j]
                 lyapunov[k * n + i, k * n + j] += K[i, j]
@@ -64,9 +64,9 @@ def _positive_definite(entries: Any, n: int) -> bool:
 
 
 @kernel(scalar=True)
-def assemble(solution: Any, mean_at: Any, cov_at: Any, drift: Any, diffusion: Any) -> Any:
+def assemble(solution: Any, mean_at: Any, cov_at: Any, values: Any, drift_at: Any, diffusion_at: Any) -> Any:
     """`mean`, `cov` and whether the factors are stationary, from the solved moment equations."""
-    steps, n = len(solution), drift.shape[1]
+    steps, n = len(solution), drift_at.shape[1]
     mean, cov = zeros((steps + 1, 1 + n, n)), zeros((steps + 1, 1 + n, n, n))
     for s in range(steps):
         for k in range(1 + n):
@@ -74,17 +74,17 @@ def assemble(solution: Any, mean_at: Any, cov_at: Any, drift: Any, diffusion: An
                 mean[s, k, i] = solution[s, mean_at[k, i]]
                 for j in range(n):
                     cov[s, k, i, j] = solution[s, cov_at[k, i, j]]
-    K, lyapunov = _operators(drift, False)
+    K, lyapunov = _operators(values, drift_at, False)
     level, right = empty((1, n)), zeros((2, n * n))
     for i in range(n):
-        level[0, i] = drift[0, i]
+        level[0, i] = values[drift_at[0, i]]
     _solve(K, level)
     for i in range(n):
         right[1, i * n + i] = 1.0
         for j in range(n):
-            right[0, i * n + j] = diffusion[0, i, j]
+            right[0, i * n + j] = values[diffusion_at[0, i, j]]
             for k in range(n):
-                right[0, i * n + j] += level[0, k] * diffusion[1 + k, i, j]
+                right[0, i * n + j] += level[0, k] * values[diffusion_at[1 + k, i, j]]
     _solve(lyapunov, right)
     for i in range(n):
         mean[steps, 0, i] = level[0, i]
@@ -94,13 +94,13 @@ def assemble(solution: Any, mean_at: Any, cov_at: Any, drift: Any, diffusion: An
     return mean, cov, _positive_definite(right[1], n)
 
 
-@kernel(scalar=True, expects="i0 i2 i3 f2 f3 f3 f4 f3 f4 f2 f3")
+@kernel(scalar=True, expects="i0 i2 i3 f1 i2 i3 f3 f4 f3 f4 f1")
 def reverse(
-    states: int, mean_at: Any, cov_at: Any, drift: Any, diffusion: Any, mean: Any, cov: Any,
-    mean_bar: Any, cov_bar: Any, drift_bar: Any, diffusion_bar: Any,
+    states: int, mean_at: Any, cov_at: Any, values: Any, drift_at: Any, diffusion_at: Any,
+    mean: Any, cov: Any, mean_bar: Any, cov_bar: Any, bar: Any,
 ) -> Any:  # fmt: skip
-    """Add the stationary law's share to the last two arguments; return the derivative by `solution`."""
-    steps, n = len(mean) - 1, drift.shape[1]
+    """Add the stationary law's share to `bar`; return the derivative by `solution`."""
+    steps, n = len(mean) - 1, drift_at.shape[1]
     solution_bar = zeros((steps, states))
     for s in range(steps):
         for k in range(1 + n):
@@ -108,7 +108,7 @@ def reverse(
                 solution_bar[s, mean_at[k, i]] += mean_bar[s, k, i]
                 for j in range(n):
                     solution_bar[s, cov_at[k, i, j]] += cov_bar[s, k, i, j]
-    K, lyapunov = _operators(drift, True)
+    K, lyapunov = _operators(values, drift_at, True)
     level_bar, right = empty((1, n)), empty((1, n * n))
     for i in range(n):
         level_bar[0, i] = mean_bar[steps, 0, i]
@@ -118,14 +118,14 @@ def reverse(
     for i in range(n):
         for j in range(n):
             pulled = right[0, i * n + j]
-            diffusion_bar[0, i, j] += pulled
+            bar[diffusion_at[0, i, j]] += pulled
             for k in range(n):
-                diffusion_bar[1 + k, i, j] += mean[steps, 0, k] * pulled
-                level_bar[0, k] += diffusion[1 + k, i, j] * pulled
-                drift_bar[1 + k, i] += 2.0 * pulled * cov[steps, 0, j, k]
+                bar[diffusion_at[1 + k, i, j]] += mean[steps, 0, k] * pulled
+                level_bar[0, k] += values[diffusion_at[1 + k, i, j]] * pulled
+                bar[drift_at[1 + k, i]] += 2.0 * pulled * cov[steps, 0, j, k]
     _solve(K, level_bar)
     for i in range(n):
-        drift_bar[0, i] += level_bar[0, i]
+        bar[drift_at[0, i]] += level_bar[0, i]
         for k in range(n):
-            drift_bar[1 + k, i] += level_bar[0, i] * mean[steps, 0, k]
+            bar[drift_at[1 + k, i]] += level_bar[0, i] * mean[steps, 0, k]
     return solution_bar

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from atsm.exceptions import ModelError
 from atsm.models import _closed_forms as closed_forms
+from atsm.models import _closed_moments as closed_moments
 from atsm.models import _moments as moments
 from atsm.numerics import taylor
 from atsm.numerics.arrays import Array, Mask
@@ -53,7 +54,7 @@ class Equations:
     def __init__(self, n: int, nonzero: Mask) -> None:
         self.n = n
         at = split(np.arange(coefficient_count(n)), n)
-        self._drift_at, self._diffusion_at = (slice(x.min(), x.max() + 1) for x in (at.drift, at.diffusion))
+        self._dynamics_at = (at.drift, at.diffusion)
         self._lay_out_riccati(at, nonzero)
         self._lay_out_moments(at, nonzero)
         self._positions = np.array(
@@ -64,6 +65,9 @@ class Equations:
         )
         coupling = np.setdiff1d(np.append(at.drift_q, at.diffusion), self._positions)
         self._independent = not (nonzero[coupling].any() or nonzero[self._positions[:, 3:]].all(axis=1).any())
+        slopes, own = np.append(at.drift[1:], at.diffusion[1:]), np.arange(n)
+        others = np.setdiff1d(slopes, [at.drift[1 + own, own], at.diffusion[1 + own, own, own]])
+        self._reverts_alone = not nonzero[others].any()
 
     def _lay_out_riccati(self, at: Coefficients, nonzero: Mask) -> None:
         """Equations 3.7, for the states (1, A, B)."""
@@ -133,24 +137,35 @@ class Equations:
         solution_bar[:, 1:] = pricing_bar / maturities[:, None]
         taylor.reverse(*self._riccati, values, maturities, *path, solution_bar, bar)
 
-    def moments(self, values: Array, steps: Array) -> tuple[Array, Array, bool, Steps]:
+    def moments(self, values: Array, steps: Array) -> tuple[Array, Array, bool, Steps | None]:
         """`mean` and `cov` of `_moments.py` at increasing steps, whether stationary, and the path."""
+        if self._reverts_alone:
+            mean, cov, stable = closed_moments.moments(values, *self._dynamics_at, steps)
+            if stable:
+                return mean, cov, True, None
+        return self.integrate_moments(values, steps)
+
+    def integrate_moments(self, values: Array, steps: Array) -> tuple[Array, Array, bool, Steps]:
+        """`moments` from their differential equations, whether or not there is a closed form."""
         solution, *path, reached = taylor.solve(*self._moments, self._moments_start, 12, values, steps)
         if len(steps) and reached < steps[-1]:
             raise ModelError(f"The factors' moments overflow, or are too stiff, beyond {reached:.4g} years.")
-        return *moments.assemble(solution, *self._places, *self._dynamics(values)), path
-
-    def _dynamics(self, flat: Array) -> tuple[Array, Array]:
-        """The drift and diffusion of `split`, in half its time."""
-        n = self.n
-        return flat[self._drift_at].reshape(1 + n, n), flat[self._diffusion_at].reshape(1 + n, n, n)
+        return *moments.assemble(solution, *self._places, values, *self._dynamics_at), path
 
     def reverse_moments(
-        self, values: Array, steps: Array, path: Steps, results: tuple[Array, Array, Array, Array], bar: Array
+        self,
+        values: Array,
+        steps: Array,
+        path: Steps | None,
+        results: tuple[Array, Array, Array, Array],
+        bar: Array,
     ) -> None:
         """`results` is (mean, cov, mean_bar, cov_bar)."""
+        if path is None:
+            closed_moments.reverse(values, *self._dynamics_at, steps, *results[2:], bar)
+            return
         solution_bar = moments.reverse(
-            len(self._moments_start), *self._places, *self._dynamics(values), *results, *self._dynamics(bar)
+            len(self._moments_start), *self._places, values, *self._dynamics_at, *results, bar
         )
         taylor.reverse(*self._moments, values, steps, *path, solution_bar, bar)
 

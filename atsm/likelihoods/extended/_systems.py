@@ -34,7 +34,7 @@ class ShadowBuilder(SystemBuilder):
 
     def _measure(self, flat: Array) -> tuple[Linear, Floored | None, Any]:
         strip, path = strip_equations(self.n_factors, self._program.nonzero).solve(flat, self.calls.times)
-        forward, mean, cov, moments_path = strip.forward, np.empty(0), np.empty((0, 1)), list[Array]()
+        forward, mean, cov, moments_path = strip.forward, np.empty(0), np.empty((0, 1)), None
         if len(self.calls.horizons):
             mean, cov, _, moments_path = self._equations.moments(flat, self.calls.horizons)
         laws = self.calls.laws(forward, strip.variance, mean, cov[:, 0])
