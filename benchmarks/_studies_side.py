@@ -1,14 +1,12 @@
-"""One side of `benchmarks/studies.py`. It uses only what the release has too, and prints JSON."""
+"""One side of `benchmarks/studies.py`. It uses only what the release has too, and speaks JSON."""
 
 import json
 import sys
 import time
 import warnings
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import yaml
 
 import atsm
 
@@ -32,16 +30,9 @@ def study(design: dict[str, Any], share: float) -> dict[str, Any]:
     return {"seconds": seconds, "fits": done.fits[["estimator", "replication", "loglik"]].to_dict("records")}
 
 
-def studies(file: str, share: str) -> dict[str, Any]:
-    return {
-        f"{paper} {name}": study(designs["all"] | own, float(share))
-        for paper, designs in yaml.safe_load(Path(file).read_bytes()).items()
-        for name, own in designs.items()
-        if name != "all"
-    }
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    job, *arguments = sys.argv[1:]
-    print(json.dumps(studies(*arguments) if job == "studies" else [fit(file) for file in arguments]))
+    # A job a line, so that the two sides can take turns without loading everything anew.
+    for line in sys.stdin:
+        job, *arguments = json.loads(line)
+        print(json.dumps({"fit": fit, "study": study}[job](*arguments)), flush=True)

@@ -1,16 +1,18 @@
 """An earlier release beside today's code, each in a process of its own with the same libraries."""
 
 import io
+import json
 import os
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from benchmarks.pages import ROOT
 
@@ -50,6 +52,23 @@ def python(tree: Path, *arguments: str, variables: Mapping[str, str] | None = No
     if done.returncode:
         raise SystemExit(f"{' '.join(arguments)} failed in {tree}:\n{done.stderr}")
     return Spent(done.stdout, time.perf_counter() - began)
+
+
+@contextmanager
+def serving(tree: Path, script: Path) -> Iterator[Callable[..., Any]]:
+    """A call to a script that stays running on the atsm in `tree`, and answers each line of JSON with one."""
+    command, pipe = [sys.executable, "-P", str(script)], subprocess.PIPE
+    environment = {**os.environ, "PYTHONPATH": str(tree)}
+    with subprocess.Popen(command, cwd=tree, env=environment, stdin=pipe, stdout=pipe, text=True) as process:
+
+        def ask(*job: object) -> Any:
+            assert process.stdin and process.stdout
+            print(json.dumps(job), file=process.stdin, flush=True)
+            if not (answer := process.stdout.readline()):
+                raise SystemExit(f"{script.name} failed in {tree}.")
+            return json.loads(answer)
+
+        yield ask
 
 
 def optimum(panel: Path, model: str, variables: Mapping[str, str] | None = None) -> float:

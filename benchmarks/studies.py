@@ -4,11 +4,14 @@ Each side runs `benchmarks/_studies_side.py` in a process of its own, and report
 """
 
 import argparse
-import json
 import math
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import yaml
 
 import atsm
 from atsm.likelihoods.base import SAME
@@ -31,28 +34,29 @@ _ALLOWED = {"sml": _ERRORS * 0.013}
 # The sides take turns at the single fits, and each keeps its best time.
 _TURNS = 3
 
+Ask = Callable[..., tuple[Any, Any]]
 
-def _side(tree: Path, *arguments: object) -> Any:
+
+@contextmanager
+def _sides() -> Iterator[Ask]:
+    """A call that puts one job to our code and then to the release, and returns both answers."""
     script = ROOT / "benchmarks" / "_studies_side.py"
-    return json.loads(release.python(tree, "-P", str(script), *map(str, arguments)).printed)
+    with release.serving(ROOT, script) as ours, release.serving(release.released(), script) as theirs:
+        yield lambda *job: (ours(*job), theirs(*job))
 
 
-def fit_rows() -> list[Row]:
+def fit_row(ask: Ask, name: str) -> Row:
     with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, f"{k}.pickle") for k in range(len(PANELS))]
-        for file, params in zip(files, PANELS.values(), strict=True):
-            panel = atsm.simulate_panel("cir2", params, 666, sml.MATURITIES, step="weekly", seed=0)
-            panel.to_frame().to_pickle(file)
-        turns = [[_side(tree, "fits", *files) for tree in (ROOT, release.released())] for _ in range(_TURNS)]
-    found = []
-    for k, name in enumerate(PANELS):
-        ours, theirs = (min((turn[side][k] for turn in turns), key=lambda f: f["seconds"]) for side in (0, 1))
-        allowed = max(SAME, _ERRORS * theirs["mc_error"])
-        if not (ours["converged"] and abs(ours["loglik"] - theirs["loglik"]) <= allowed):
-            raise SystemExit(f"The sml optima {name} differ: {ours} and {theirs}.")
-        work = f"Default `sml` fit of `cir2`, {name}"
-        found.append(Row(work, release.NAME, ours["seconds"], theirs["seconds"], 3, 10))
-    return found
+        panel = atsm.simulate_panel("cir2", PANELS[name], 666, sml.MATURITIES, step="weekly", seed=0)
+        panel.to_frame().to_pickle(file := str(Path(folder, "panel.pickle")))
+        turns = [ask("fit", file) for _ in range(_TURNS)]
+    ours, theirs = (min(side, key=lambda fit: fit["seconds"]) for side in zip(*turns, strict=True))
+    allowed = max(SAME, _ERRORS * theirs["mc_error"])
+    if not (ours["converged"] and abs(ours["loglik"] - theirs["loglik"]) <= allowed):
+        raise SystemExit(f"The sml optima {name} differ: {ours} and {theirs}.")
+    return Row(
+        f"Default `sml` fit of `cir2`, {name}", release.NAME, ours["seconds"], theirs["seconds"], 3, 10
+    )
 
 
 def worse(ours: list[dict[str, Any]], theirs: list[dict[str, Any]]) -> list[str]:
@@ -65,19 +69,32 @@ def worse(ours: list[dict[str, Any]], theirs: list[dict[str, Any]]) -> list[str]
     ]
 
 
-def replication_row(share: float) -> Row:
-    designs = ROOT / "studies" / "replicate" / "params.yaml"
-    ours, theirs = (_side(tree, "studies", designs, share) for tree in (ROOT, release.released()))
-    for name in ours:
-        print(f"{name}: {ours[name]['seconds']:.1f} s against {theirs[name]['seconds']:.1f} s", flush=True)
-    if lower := [f"{k}, {text}" for k in ours for text in worse(ours[k]["fits"], theirs[k]["fits"])]:
+def designs() -> dict[str, dict[str, Any]]:
+    papers = yaml.safe_load((ROOT / "studies" / "replicate" / "params.yaml").read_bytes())
+    return {
+        f"{paper} {name}": own["all"] | own[name]
+        for paper, own in papers.items()
+        for name in own
+        if name != "all"
+    }
+
+
+def replication_row(ask: Ask, share: float) -> Row:
+    """The sides take turns design by design, and each one's times are added up."""
+    new, old, lower = 0.0, 0.0, []
+    for name, design in designs().items():
+        ours, theirs = ask("study", design, share)
+        print(f"{name}: {ours['seconds']:.1f} s against {theirs['seconds']:.1f} s", flush=True)
+        new, old = new + ours["seconds"], old + theirs["seconds"]
+        lower += [f"{name}, {text}" for text in worse(ours["fits"], theirs["fits"])]
+    if lower:
         raise SystemExit("\n".join(["These optima are below the release's:", *lower]))
-    new, old = (sum(design["seconds"] for design in side.values()) for side in (ours, theirs))
     return Row(f"The studies of `make replicate`, {share:.0%} of each", release.NAME, new, old, 2, 3)
 
 
 def rows(share: float = SHARE) -> list[Row]:
-    return [*fit_rows(), replication_row(share)]
+    with _sides() as ask:
+        return [*(fit_row(ask, name) for name in PANELS), replication_row(ask, share)]
 
 
 if __name__ == "__main__":
