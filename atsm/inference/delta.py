@@ -108,11 +108,12 @@ class StandardErrors:
         self._root = inverse.root.T
         if method == "sandwich" and around.free:
             self._root = np.linalg.qr(windows(around.scores @ inverse.root, lags), mode="r") @ inverse.root.T
-        names, idle = list(fit.params.index), []
+        index = self._params.index
+        names, idle = list(index), []
         if fit.likelihood.n_factors > 1:
             idle = idle_factors(around, inverse, in_standard_form(fit, fit.factors.filtered))
         example = fit.model.example()
-        sizes = np.maximum(np.abs(fit.params.to_numpy()), [abs(example.get(name, 0.0)) for name in names])
+        sizes = np.maximum(np.abs(self._params.to_numpy()), [abs(example.get(name, 0.0)) for name in names])
         sizes = np.maximum(sizes, np.linalg.norm(around.jacobian, axis=1))
         spread = self._root @ around.jacobian.T
         flat = ~(inverse.deviations(around.jacobian) <= _HOPELESS * sizes) | ~np.isfinite(spread).all(axis=0)
@@ -125,8 +126,8 @@ class StandardErrors:
         self.status = pd.Series(status, name="status")
         spread[:, [bool(text) for text in status.values()]] = np.nan
         covariance = spread.T @ spread if len(spread) else np.full((len(names),) * 2, np.nan)
-        self.covariance = pd.DataFrame(covariance, fit.params.index, fit.params.index)
-        self.std_errors = pd.Series(np.sqrt(np.diag(covariance)), fit.params.index, name="std_error")
+        self.covariance = pd.DataFrame(covariance, index, index)
+        self.std_errors = pd.Series(np.sqrt(np.diag(covariance)), index, name="std_error")
         self.warnings = self._warnings(matrix, fit.on_boundary)
 
     def _warnings(self, matrix: str, on_boundary: tuple[str, ...]) -> list[str]:

@@ -16,7 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from atsm.numerics.arrays import Array
-from atsm.numerics.quasi_newton import bounded_step, update_self_scaling
+from atsm.numerics.quasi_newton import bounded_step, trial_point, update_self_scaling
 
 Curvature = Callable[[Array], Array]
 # A maximum is accepted if a Newton step promises less than this, in log-likelihood points.
@@ -84,13 +84,12 @@ class _Climb:
 
     def line_search(self, step: Array, longest: float) -> bool:
         """Move along `step` to a higher point, by the weak Wolfe conditions, which tolerate kinks."""
-        slope, low, high, length, best = float(step @ self.gradient), 0.0, math.inf, min(1.0, longest), None
+        slope, length = float(step.dot(self.gradient)), min(1.0, longest)
+        low, high, best = 0.0, math.inf, None
         for _ in range(_LINE_VALUES):
-            point = np.minimum(
-                np.maximum(self.point + length * step, self.objective.lower), self.objective.upper
-            )
+            point = trial_point(self.point, step, length, self.objective.lower, self.objective.upper)
             value, gradient = self.objective.value_and_gradient(point)
-            ahead = float(step @ gradient)
+            ahead = float(step.dot(gradient))
             if math.isfinite(ahead) and value >= self.value + _ENOUGH_RISE * length * slope:
                 best, low = (point, value, gradient), length
                 if (

@@ -79,6 +79,15 @@ def bounded_step(curvature: Any, gradient: Any, point: Any, lower: Any, upper: A
     return step, longest, gain, damping
 
 
+@kernel(scalar=True, expects="f1 f1 f0 f1 f1")
+def trial_point(point: Any, step: Any, length: float, lower: Any, upper: Any) -> Any:
+    """`length` steps from `point`, but within the bounds."""
+    moved = empty(len(point))
+    for i in range(len(point)):
+        moved[i] = min(max(point[i] + length * step[i], lower[i]), upper[i])
+    return moved
+
+
 @kernel
 def update_curvature(curvature: Any, move: Any, change: Any) -> None:
     """The BFGS update, with Powell's damping to keep the matrix positive definite."""

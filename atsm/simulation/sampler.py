@@ -115,7 +115,8 @@ class Sampler:
             shocks = np.pad(shocks, ((0, 0), (0, 1), (0, 1)))
         self._variance, self._shocks = [shocks[1 + j, j, j] for j in range(m)], shocks[:, m:, m:]
         self._coupling = np.maximum(-self._kappa[:m, :m], 0.0) * (1 - np.eye(m))
-        self.exact = not (self._coupling.any() or self._kappa[m:, :m].any() or self._shocks[1:].any())
+        self._coupled, self._drives = bool(self._coupling.any()), bool(self._kappa[m:, :m].any())
+        self.exact = not (self._coupled or self._drives or self._shocks[1:].any())
         self._fastest = max(np.abs(np.linalg.eigvals(self._kappa)).max(), 1e-12)
         usual = min(_LONGEST_STEP, max(_SHORTEST_STEP, _REVERSION_PER_STEP / self._fastest))
         self._monthly, self._lifts = (
@@ -152,8 +153,9 @@ class Sampler:
         """After each step: the states (paths, steps, factors), and the integral so far on a last axis."""
         n, z = self._model.n_factors, self._turned(states)
         path = np.empty((len(states), len(steps), len(self._drift)))
-        for t, dt in enumerate(steps):
-            path[:, t] = z = self._after(z, dt, rng)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for t, dt in enumerate(steps):
+                path[:, t] = z = self._after(z, dt, rng)
         if not np.isfinite(z).all():
             raise ModelError(_EXPLODES)
         path[..., :n] -= self._shift
@@ -165,7 +167,9 @@ class Sampler:
         # Most models need no turning back, which would take as long as the step.
         plain = np.array_equal(self._matrix, np.eye(n)) and not self._shift.any()
         for dt in steps:
-            if not np.isfinite(z := self._after(z, dt, rng)).all():
+            with np.errstate(over="ignore", invalid="ignore"):
+                z = self._after(z, dt, rng)
+            if not np.isfinite(z).all():
                 raise ModelError(_EXPLODES)
             yield z[:, :n] if plain else (z[:, :n] - self._shift) @ self._inverse.T
 
@@ -180,13 +184,10 @@ class Sampler:
         if not 0 <= dt < math.inf:
             raise InputError(f"A time step must be zero or more years, not {dt}.")
         count = self._count(dt)
-        with np.errstate(over="ignore", invalid="ignore"):
-            for _ in range(count if dt else 0):
-                before, z = z, self._advance(z, self._prepared(dt / count), rng)
-                if self._lifts:
-                    z[:, -1] += (
-                        dt / count * (self._lift(before) + self._lift(before if self._monthly else z)) / 2
-                    )
+        for _ in range(count if dt else 0):
+            before, z = z, self._advance(z, self._prepared(dt / count), rng)
+            if self._lifts:
+                z[:, -1] += dt / count * (self._lift(before) + self._lift(before if self._monthly else z)) / 2
         return z
 
     def _count(self, dt: float) -> int:
@@ -227,19 +228,21 @@ class Sampler:
         return self._steps[dt]
 
     def _advance(self, z: Array, step: _Step, rng: np.random.Generator) -> Array:
-        m, new = self._m, step.constant + z @ step.slope
+        m, new = self._m, step.constant + z.dot(step.slope)
         if m:
-            x = z[:, :m] @ step.half_coupling * step.decay
+            x = (z[:, :m] @ step.half_coupling if self._coupled else z[:, :m]) * step.decay
             for j, variance in enumerate(self._variance):
                 if (scale := variance * step.span[j] / 2) > 1e-200:
                     x[:, j] = square_root_draw(x[:, j], 2 * self._drift[j] / variance, scale, rng)
                 else:
                     x[:, j] += self._drift[j] * step.span[j]
-            x = x @ step.half_coupling
-            new[:, m:] += (x - new[:, :m]) @ step.response
+            if self._coupled:
+                x = x @ step.half_coupling
+            if self._drives:
+                new[:, m:] += (x - new[:, :m]) @ step.response
             new[:, :m] = x
         for j, root in step.roots:
-            noise = rng.standard_normal((len(z), len(root))) @ root
+            noise = rng.standard_normal((len(z), len(root))).dot(root)
             new[:, m:] += noise if j < 0 else noise * np.sqrt((z[:, j] + new[:, j]) / 2)[:, None]
         return new
 

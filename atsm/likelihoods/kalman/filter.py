@@ -90,8 +90,9 @@ class KalmanFilter:
 
     def predict(self, system: System) -> Prediction:
         _, (_, means, gains, slot) = self.run(system)
-        # The first date's slopes are zero, so whatever is rolled in front of it has no effect.
-        before, cov = np.roll(np.maximum(means[:, 0], self._floor), 1, axis=0), gains[np.roll(slot, 1), 2]
+        # The first date's slopes are zero, so it does no harm that the last stands in front of it.
+        earlier = np.arange(-1, len(slot) - 1)
+        before, cov = np.maximum(means[earlier, 0], self._floor), gains[slot[earlier], 2]
         mean, shock = system.mean[self.step_index], system.cov[self.step_index]
         slopes = mean[:, 1:]
         shock_cov = shock[:, 0] + np.einsum("tk,tkij->tij", np.maximum(before, 0), shock[:, 1:])

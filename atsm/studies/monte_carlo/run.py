@@ -149,7 +149,7 @@ def _record(result: Fit, truth: dict[str, float], inference: bool) -> Record:
         "lm_test": lm_test(result) if inference else None,
         "parameters": [
             [name, truth.get(name), value, errors.get(name)]
-            for name, value in result.params.items()
+            for name, value in result.estimates
             if name not in result.fixed
         ],
         "covers": _ratio_covers(result, truth) if inference else {},
