@@ -32,5 +32,5 @@ def models(
     cells = [[p.name, shown(Amount.of(p.fixed, p.unit), "g"), p.unit, p.meaning] for p in model.parameters]
     title = model.name if model.title == model.name else f"{model.title} ({model.name})"
     columns = {"parameter": "", "fixed at": "", "shown in": "", "what it is": ""}
-    print(title, Table(model.description, columns, cells).without_blank(*columns).text(), sep="\n")
+    print(title, Table(model.description, columns, cells, optional=columns).text(), sep="\n")
     print("Values are given and stored as decimals, so --fix takes 0.0005 for 5 bp.")

@@ -23,7 +23,7 @@ from atsm.likelihoods.registry import prepare
 from atsm.measurement.bounds import bounds_on
 from atsm.measurement.yields import measure
 from atsm.models.affine import AffineModel
-from atsm.models.base import Model, Params
+from atsm.models.base import Model, Parameter, Params
 from atsm.models.shadow import ShadowModel
 from atsm.models.stored import StoredModel
 from atsm.numerics.arrays import Array
@@ -274,6 +274,12 @@ def model_on(
     wanted = estimate.panel.dates if dates is None else dates
     given = bounds_on(bounds, pd.DatetimeIndex(np.atleast_1d(wanted))).reshape(np.shape(wanted))
     return replace(model, lower_bound=model.lower_bound + given)
+
+
+def declared(estimate: Estimate) -> dict[str, Parameter]:
+    """Its parameters by name: the model's, and with a likelihood also the errors' and the estimator's own."""
+    owner = estimate.likelihood if estimate.evidence else estimate.model
+    return {parameter.name: parameter for parameter in owner.parameters}
 
 
 @kept

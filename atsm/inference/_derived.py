@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from atsm.estimators.sense import plausible_rates, usual_step
 from atsm.likelihoods.base import Likelihood
 from atsm.likelihoods.system import System
+from atsm.models.base import Parameter
 from atsm.numerics.arrays import Array, Mask
 from atsm.support.tables import Unit
 
@@ -25,10 +27,11 @@ _MEANINGS: dict[str, tuple[str, Unit]] = {
 }
 
 
-def meaning_of(name: str, factors_are_rates: bool) -> tuple[str, Unit]:
-    """A few words on a name in `derived`, and the unit to show it in."""
-    words, unit = _MEANINGS[stem := name.rstrip("_0123456789")]
-    return words, "%" if stem == "theta_q" and factors_are_rates else unit
+def meaning_of(name: str, parameters: Mapping[str, Parameter]) -> tuple[str, Unit]:
+    """A few words on a name in `derived`, and the unit to show it in: that of any actual counterpart."""
+    words, unit = _MEANINGS[name.rstrip("_0123456789")]
+    actual = parameters.get(name.replace("_q_", "_"))
+    return words, actual.unit if actual else unit
 
 
 def _speeds(kappa: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from atsm.data.series import usually_quoted
-from atsm.estimators.estimate import Estimate
+from atsm.estimators.estimate import Estimate, declared
 from atsm.inference._derived import meaning_of
 from atsm.inference._document import COMPARABLE, MEANING, Summary
 from atsm.inference.delta import Lags, standard_errors
@@ -60,10 +60,11 @@ def summarise(
         >>> print(atsm.inference.summarise(fit, level=0.9))
     """
     checks = diagnose(fit) if diagnostics is None else diagnostics
-    parameters = fit.likelihood.parameters if fit.evidence else fit.model.parameters
+    parameters = declared(fit)
     if (method, level, lags) == ("sandwich", 0.95, None):
         # This needs only what a saved fit and its diagnostics hold.
-        estimates, status = normal_intervals(fit.params, parameters, std_errors_of(fit), level), statuses(fit)
+        estimates = normal_intervals(fit.params, list(parameters.values()), std_errors_of(fit), level)
+        status = statuses(fit)
         for name, ends in checks.get("ratio_intervals", {}).items():
             estimates.loc[name, ["lower", "upper"]] = _ends(*ends)
         warnings, quantities = list(warnings_of(fit)), checks["derived"]
@@ -87,20 +88,19 @@ def summarise(
     kind = f"{method if fit.evidence else 'bootstrap'} standard errors" + (
         f" with {lags} lags" if lags else ""
     )
-    rates = any(parameter.name == "theta_1" and parameter.unit == "%" for parameter in parameters)
     tables = {
         "estimates": _explained(
             f"Estimates ({kind}, {100 * level:g}% intervals)",
             {"parameter": "", **columns},
             list(estimates.itertuples()),
-            {parameter.name: (parameter.meaning, parameter.unit) for parameter in parameters},
+            {name: (parameter.meaning, parameter.unit) for name, parameter in parameters.items()},
             note,
         ),
         "derived": _explained(
             "Derived quantities",
             {"quantity": "", **columns},
             [[*row, "no meaning" * quantities[row[0]].get("no_meaning", 0)] for row in derived],
-            {name: meaning_of(name, rates) for name in quantities},
+            {name: meaning_of(name, parameters) for name in quantities},
             "Where factors feed each other, half_life and kappa_q are those of the eigenvalues, slowest "
             "first. A figure has no meaning if it is absurd as a rate, or too fast or slow for these data.",
         ),
@@ -125,7 +125,7 @@ def _explained(
         [name, *(Amount.of(x, words[name][1]) for x in numbers), status, words[name][0]]
         for name, *numbers, status in rows
     ]
-    return Table(title, columns | {"status": "", MEANING: ""}, cells, note).without_blank("status", MEANING)
+    return Table(title, columns | {"status": "", MEANING: ""}, cells, note, optional=("status", MEANING))
 
 
 def _ends(lower: float | None, upper: float | None) -> tuple[float | None, float | None]:

@@ -11,7 +11,7 @@ from atsm.pages import chart as c
 from atsm.pages.chart import Chart, Spec
 from atsm.pages.page import Block, Card, Cards, Section
 from atsm.report._dataset import Dataset
-from atsm.report._words import RANDOM_WALK, SIGNIFICANT, chance, listed, span
+from atsm.report._words import RANDOM_WALK, SIGNIFICANT, chance, in_prose, span
 from atsm.support.tables import Table
 
 
@@ -60,7 +60,7 @@ def _verdict(dataset: Dataset, scores: pd.DataFrame) -> Card:
     clear = ahead[ahead["p_value"] * tried < SIGNIFICANT]
 
     def horizons(rows: pd.DataFrame) -> str:
-        return listed([span(horizon, dataset._data) for horizon in rows["horizon"]])
+        return in_prose([span(horizon, dataset._data) for horizon in rows["horizon"]])
 
     answer = "No"
     if len(ahead):

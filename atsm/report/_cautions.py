@@ -11,7 +11,7 @@ from atsm.forecast.premia import unanchored
 from atsm.inference.uncertainty import SERIAL
 from atsm.report._dataset import Dataset, is_unconverged
 from atsm.report._market import Market
-from atsm.report._words import SIGNIFICANT, chance, counted, listed
+from atsm.report._words import SIGNIFICANT, chance, counted, in_prose
 from atsm.studies.premium_spread import ALL
 from atsm.support.files import Record
 
@@ -21,7 +21,8 @@ _FAILURES = {
     "normality": "not normal",
 }
 # Of a fit's own warnings, these say that its figures may be wrong, and not merely uncertain.
-_GRAVE = re.compile("did not converge|Do not rely|domain|unbounded")
+# They are known by their words, which is all that a saved fit holds of them.
+_GRAVE = re.compile("did not converge|Do not rely|A square-root factor is clearly negative|domain|unbounded")
 # More names than this are counted, and left to the sections below.
 _MOST_NAMED = 2
 
@@ -81,7 +82,7 @@ def _of_the_fit(market: Market) -> Iterator[str]:
     if rejections := list(_rejections(checks)):
         yield f"Tests find that {'; '.join(rejections)}. Its bands may be too narrow."
     if broken := [name for name, x in checks["square_root_factors"].items() if x["feller_holds"] is False]:
-        yield f"The Feller condition fails for {listed(broken)}, which can therefore reach zero."
+        yield f"The Feller condition fails for {in_prose(broken)}, which can therefore reach zero."
     search = checks["search"]
     if search and search["reached_best"] == 1 < search["starts"]:
         yield f"Only one of {search['starts']} starts reached this optimum; more may find a better."
@@ -94,7 +95,7 @@ def _rejections(checks: Record) -> Iterator[str]:
     if rejected("lm_test"):
         yield f"the data reject its pricing restrictions ({chance(checks['lm_test']['p_value'])})"
     if failures := [text for test, text in _FAILURES.items() if rejected(test)]:
-        yield f"its innovations are {listed(failures)}"
+        yield f"its innovations are {in_prose(failures)}"
     if rejected("stability"):
         yield f"its parameters differ before and after {checks['stability']['split']}"
 
@@ -111,7 +112,7 @@ def _other_fits(market: Market) -> Iterator[str]:
     others = [(each, key) for each in market.datasets for key in each.fits]
     others = [(each, key) for each, key in others if (each, key) != (market.lead, market.key)]
     if stopped := [each._named(key) for each, key in others if is_unconverged(each.fits[key])]:
-        names = listed(stopped) if len(stopped) <= _MOST_NAMED else f"{len(stopped)} fits"
+        names = in_prose(stopped) if len(stopped) <= _MOST_NAMED else f"{len(stopped)} fits"
         yield f"{names} did not converge."
     converged = [each.fits[key] for each, key in others if not is_unconverged(each.fits[key])]
     if count := sum(any(map(_GRAVE.search, fit.warnings)) for fit in converged):

@@ -14,7 +14,7 @@ from atsm.pages import chart as c
 from atsm.pages.chart import Chart, Spec
 from atsm.pages.page import Block, Card, Cards, Section
 from atsm.report._dataset import Dataset, is_unconverged
-from atsm.report._words import listed
+from atsm.report._words import in_prose
 from atsm.support.tables import Table, without_digests
 
 # A smaller lead in BIC is no evidence to speak of.
@@ -59,7 +59,7 @@ def _best_fit(dataset: Dataset, group: pd.DataFrame) -> Card:
         close = ", which is too close to call" if lead < _CLOSE_BIC else ""
         details.append(f"First of {len(ranked)} by BIC, {lead:,.1f} ahead of {names[1]}{close}.")
     if passed := [name for name, behind in zip(names, ranked["behind"], strict=True) if behind < 0]:
-        details.append(f"{listed(passed)}: a better BIC, but with factors outside their domain.")
+        details.append(f"{in_prose(passed)}: a better BIC, but with factors outside their domain.")
     return Card(question, names[0], details)
 
 

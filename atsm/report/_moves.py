@@ -12,7 +12,7 @@ from atsm.exceptions import InputError
 from atsm.pages.page import Notes
 from atsm.report._cautions import is_stale
 from atsm.report._market import Market
-from atsm.report._words import basis_points, listed, percent
+from atsm.report._words import basis_points, in_prose, percent
 
 # More changes than this are counted, and left to their own section.
 _MOST_LISTED = 3
@@ -52,7 +52,7 @@ def _premium(market: Market, since: pd.Timestamp) -> Iterator[str]:
         f"the premium {_signed(change['premium'])}",
     ]
     parts += [f"convexity {_signed(change['convexity'])}"] * bool(round(1e4 * change["convexity"]))
-    yield f"The fitted {maturity} yield: {_signed(change['yield'])}, of which {listed(parts)}."
+    yield f"The fitted {maturity} yield: {_signed(change['yield'])}, of which {in_prose(parts)}."
     said = (market.last_run or {}).get("premium")
     if said and said["maturity"] == maturity:
         other = f", by {market.lead._named(said['fit'])}" * (said["fit"] != market.key)

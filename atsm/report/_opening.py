@@ -18,7 +18,7 @@ from atsm.report._dataset import is_unconverged
 from atsm.report._expectations import expected_path
 from atsm.report._market import Market
 from atsm.report._moves import moves
-from atsm.report._words import basis_points, counted, listed, percent, span
+from atsm.report._words import basis_points, counted, in_prose, percent, span
 
 
 def opening(market: Market) -> list[Block]:
@@ -65,7 +65,7 @@ def _reason(market: Market, key: str) -> str:
         reasons.insert(0, "the run's settings make it the headline")
     elif place > 1:
         reasons.append("the fits that rank above it did not converge")
-    return f"It is chosen because {listed(reasons or ['no other fit can be ranked above it'])}."
+    return f"It is chosen because {in_prose(reasons or ['no other fit can be ranked above it'])}."
 
 
 def _curve(market: Market) -> Card:
@@ -117,7 +117,7 @@ def _range(market: Market) -> Iterator[str]:
     models = rows["model"].nunique()
     across = [counted(models, "model")] * (models > 1) + ["first dates"] * (len(rows) > models)
     when = f" on {market.range.date.date()}" * (market.range.date != market.fit.panel.dates[-1])
-    yield f"Across {listed(across)}{when}: {ends(rows)}."
+    yield f"Across {in_prose(across)}{when}: {ends(rows)}."
     if 1 < len(anchored := rows[rows["surveys"]]) < len(rows):
         yield f"Of those with surveys: {ends(anchored)}."
 

@@ -7,7 +7,7 @@ from functools import cache
 import pandas as pd
 
 from atsm.data.panel import YieldPanel
-from atsm.estimators.estimate import Estimate
+from atsm.estimators.estimate import Estimate, declared
 from atsm.forecast.scores import CARRY_SUFFIXES
 from atsm.models.registry import listed_models
 from atsm.support.tables import Amount, Unit
@@ -48,7 +48,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(items: list[str]) -> str:
+def in_prose(items: list[str]) -> str:
+    """Such as "a, b and c"."""
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
 
 
@@ -69,8 +70,8 @@ def chance(p_value: float) -> str:
 
 def amounts(fit: Estimate | None, parameter: str, *values: float | None) -> list[Amount]:
     """Values of a parameter, to be shown in the unit that the fit's summary has for it."""
-    known = () if fit is None else fit.likelihood.parameters if fit.evidence else fit.model.parameters
-    unit: Unit = next((each.unit for each in known if each.name == parameter), "")
+    known = {} if fit is None else declared(fit)
+    unit: Unit = known[parameter].unit if parameter in known else ""
     return [Amount.of(value, unit) for value in values]
 
 

@@ -6,9 +6,9 @@ import html
 import math
 import re
 import textwrap
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from itertools import compress
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self, cast
 
 from atsm.support.csv import escaped
@@ -91,49 +91,55 @@ def shown(value: object, spec: str = "") -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` maps each heading to its number format, or to "" for text. The first names the row."""
+    """`columns` maps each heading to its number format, or to "" for text. The first names the row.
+
+    An `optional` column is shown only if some row has text in it.
+    """
 
     title: str
     columns: dict[str, str]
     rows: Sequence[Sequence[object]]
     note: str = ""
+    optional: Collection[str] = ()
 
-    def without_blank(self, *names: str) -> Table:
-        """Without those of the columns `names` that have no text in any row."""
-        kept = [name not in names or any(row[k] for row in self.rows) for k, name in enumerate(self.columns)]
-        rows = [list(compress(row, kept)) for row in self.rows]
-        return replace(self, columns=dict(compress(self.columns.items(), kept)), rows=rows)
+    @cached_property
+    def _specs(self) -> dict[str, str]:
+        """The columns that are shown."""
+        filled = {name for row in self.rows for name, cell in zip(self.columns, row, strict=True) if cell}
+        return {
+            name: spec for name, spec in self.columns.items() if name in filled or name not in self.optional
+        }
 
     def _cells(self, escape: Callable[[str], str]) -> list[list[str]]:
-        specs = self.columns.values()
-        body = [[shown(value, spec) for value, spec in zip(row, specs, strict=True)] for row in self.rows]
-        return [[escape(cell) for cell in row] for row in [list(self.columns), *body]]
+        named = (dict(zip(self.columns, row, strict=True)) for row in self.rows)
+        body = [[shown(row[name], spec) for name, spec in self._specs.items()] for row in named]
+        return [[escape(cell) for cell in row] for row in [list(self._specs), *body]]
 
     def _aligned(self, escape: Callable[[str], str]) -> list[list[str]]:
         cells = self._cells(escape)
         widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
-        layout = [f"{'>' if spec else '<'}{w}" for spec, w in zip(self.columns.values(), widths, strict=True)]
+        layout = [f"{'>' if spec else '<'}{w}" for spec, w in zip(self._specs.values(), widths, strict=True)]
         return [list(map(format, row, layout)) for row in cells]
 
     def text(self) -> str:
         lines = []
         for *first, last in self._aligned(one_line):
             start = "  ".join(["", *first, ""])
-            wraps = len(start + last.rstrip()) > WIDTH and not [*self.columns.values()][-1]
+            wraps = len(start + last.rstrip()) > WIDTH and not [*self._specs.values()][-1]
             parts = textwrap.wrap(last, max(WIDTH - len(start), _NARROWEST)) if wraps else []
             lines.append((start + (f"\n{' ' * len(start)}".join(parts) or last)).rstrip())
         return "\n".join([one_line(self.title), *lines])
 
     def markdown(self) -> str:
         head, *body = self._aligned(markdown)
-        specs = zip(head, self.columns.values(), strict=True)
+        specs = zip(head, self._specs.values(), strict=True)
         rule = ["-" * (len(cell) - 1) + (":" if spec else "-") for cell, spec in specs]
         grid = "\n".join(f"| {' | '.join(row)} |" for row in [head, rule, *body])
         return f"### {markdown(self.title)}\n\n{grid}" + (f"\n\n{markdown(self.note)}" if self.note else "")
 
     def latex(self) -> str:
         head, *body = (" & ".join(row) + r" \\" for row in self._aligned(latex))
-        layout = "".join("r" if spec else "l" for spec in self.columns.values())
+        layout = "".join("r" if spec else "l" for spec in self._specs.values())
         lines = [rf"\paragraph{{{latex(self.title)}}}\mbox{{}}\par", rf"\begin{{tabular}}{{{layout}}}"]
         lines += [r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
         return "\n".join(lines) + (f"\n\n{latex(self.note)}" if self.note else "")
@@ -141,7 +147,7 @@ class Table:
     def html(self) -> str:
         head, *body = self._cells(html.escape)
         # Most cells are numbers, so they go unmarked: a page's style, like a notebook's, sets them right.
-        kinds = ["" if spec else ' style="text-align:left"' for spec in self.columns.values()]
+        kinds = ["" if spec else ' style="text-align:left"' for spec in self._specs.values()]
 
         def row(tag: str, cells: list[str]) -> str:
             return f"<tr>{''.join(f'<{tag}{k}>{x}</{tag}>' for k, x in zip(kinds, cells, strict=True))}</tr>"

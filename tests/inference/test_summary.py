@@ -145,3 +145,10 @@ def test_a_markdown_reader_gets_the_cell_back(text):
 def test_latex_leaves_no_character_active(text):
     rest = re.sub(r"\\text[a-z]+\{\}|\\[&%$#_{}]|\{[][*]\}", "", latex(text))
     assert not set(rest) & set("\\&%$#_{}~^<>|[]*")
+
+
+def test_a_blank_status_is_not_shown_but_stays_in_the_table():
+    table = fitted().summary().tables["estimates"]
+    assert list(table.columns)[:6] == ["parameter", "estimate", "std error", "lower", "upper", "status"]
+    assert {row[5] for row in table.rows} == {""}
+    assert not any("status" in form() for form in (table.text, table.markdown, table.latex, table.html))

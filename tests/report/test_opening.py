@@ -12,7 +12,7 @@ from atsm.estimators.estimate import Note
 from atsm.report import Dataset, write_report
 from atsm.report._market import markets
 from atsm.report._opening import opening
-from tests.fits import fitted, panel, quick
+from tests.fits import TRUTH, fitted, panel, quick
 from tests.premium_fits import surveyed
 
 pytestmark = pytest.mark.filterwarnings("ignore::atsm.exceptions.FitWarning")
@@ -146,6 +146,15 @@ def test_what_to_be_wary_of_comes_once_and_in_order():
     places = [[k for k, text in enumerate(wary) if part in text] for part in parts]
     assert places == sorted(places) and {len(each) for each in places} == {1}
     assert "reject its pricing" not in "".join(Opened(Dataset("x", {"true": fitted()})).wary)
+
+
+def test_a_factor_outside_its_domain_is_serious_also_at_given_values():
+    below = replace(panel("cir1"), yields=panel("cir1").yields - 0.1)
+    given = atsm.fit(below, "cir1", at=TRUTH["cir1"] | {"h": 0.001})
+    assert not given.respects_domain
+    wary = Opened(Dataset("x", {"given": given}, failed={"cir3": "It broke."})).wary
+    negative, failed = ([part in text for text in wary].index(True) for part in ("clearly negative", "broke"))
+    assert negative < failed
 
 
 def test_the_curve_is_shown_though_every_fit_failed():
