@@ -35,4 +35,4 @@ if __name__ == "__main__":
     # A job a line, so that the two sides can take turns without loading everything anew.
     for line in sys.stdin:
         job, *arguments = json.loads(line)
-        print(json.dumps({"fit": fit, "study": study}[job](*arguments)), flush=True)
+        print(json.dumps(fit(*arguments) if job == "fit" else study(*arguments)), flush=True)

@@ -9,11 +9,10 @@ from rich.console import Console
 from rich.table import Table
 
 from atsm.support.files import Record
-from atsm.support.tables import without_digests
+from atsm.support.tables import WIDTH, without_digests
 
 from ..workspace import RunError, Workspace, label, read_record
 
-_WIDTH = 100
 # More would squeeze the names. The report has them all.
 _MOST_HORIZONS = 3
 _WIDEST_NAME = 30
@@ -23,7 +22,7 @@ def conclude(workspace: Workspace, problems: list[str]) -> None:
     """Print the ranking and where the report is, then fail if anything went wrong."""
     summary = read_record(workspace.results / "summary.json")
     console = Console(markup=False, highlight=False)
-    console.width = min(console.width, _WIDTH) if console.is_terminal else _WIDTH
+    console.width = min(console.width, WIDTH) if console.is_terminal else WIDTH
     # In a log, each message stays on one line, where a search finds it.
     say = partial(console.print, soft_wrap=not console.is_terminal)
     for name, dataset in summary["datasets"].items():

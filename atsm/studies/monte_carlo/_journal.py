@@ -38,6 +38,12 @@ def journal(folder: PathLike | None, design: Design) -> Iterator[tuple[Records, 
         raise InputError(f"{home}: another study is running in this folder.") from None
     with lock:
         path, header = home / "journal.jsonl", _header(home / "design.json", design)
+        if (began := header["design"]["atsm"]) != __version__:
+            warn(
+                f"{home}: this study began under atsm {began}. Its fits stay as they are, and any new "
+                f"ones come from {__version__}. Name another folder to have them all from one version.",
+                stacklevel=2,
+            )
         records = _tidy(path)
         write_text(home / "design.json", to_json(header))
         with path.open("a", encoding="utf-8", newline="\n", buffering=1) as file:
@@ -46,38 +52,33 @@ def journal(folder: PathLike | None, design: Design) -> Iterator[tuple[Records, 
 
 
 def _header(path: Path, design: Design) -> Record:
-    """Replications and estimators may be added to a study. Any other change would mix two studies."""
+    """What `design.json` is to hold: this design, with the estimators and the version of any earlier run."""
     settings = plain(design.model_dump(exclude={"replications", "estimators"}))
-    began = __version__
     methods = {method.name: plain(method.model_dump()) for method in design.estimators}
-    if path.exists():
-        old = read_stored(path, "study", _VERSION)
-        before, earlier = old.get("design"), old.get("estimators")
-        if not isinstance(before, dict) or not isinstance(earlier, dict):
-            raise InputError(f"{path}: the study is damaged: it lacks its design or its estimators.")
-        changed = [name for name, value in settings.items() if before.get(name) != value]
-        changed += [
-            f"estimator {name}" for name, value in methods.items() if earlier.get(name, value) != value
-        ]
-        if changed:
-            raise InputError(
-                f"{path.parent}: holds a study that differs in {', '.join(changed)}; "
-                "name another folder, or remove this one."
-            )
-        methods |= earlier
-        if (began := before.get("atsm", began)) != __version__:
-            warn(
-                f"{path.parent}: this study began under atsm {began}. Its fits stay as they are, and any new "
-                f"ones come from {__version__}. Name another folder to have them all from one version.",
-                stacklevel=2,
-            )
+    before, earlier = _continued(path, settings, methods) if path.exists() else ({}, {})
     return {
         "format": "atsm-study",
         "version": _VERSION,
         "simulated": True,
-        "design": settings | {"atsm": began},
-        "estimators": methods,
+        "design": settings | {"atsm": before.get("atsm", __version__)},
+        "estimators": methods | earlier,
     }
+
+
+def _continued(path: Path, settings: Record, methods: Record) -> tuple[Record, Record]:
+    """The stored design and estimators. Only replications and estimators may be added to a study."""
+    old = read_stored(path, "study", _VERSION)
+    before, earlier = old.get("design"), old.get("estimators")
+    if not isinstance(before, dict) or not isinstance(earlier, dict):
+        raise InputError(f"{path}: the study is damaged: it lacks its design or its estimators.")
+    changed = [name for name, value in settings.items() if before.get(name) != value]
+    changed += [f"estimator {name}" for name, value in methods.items() if earlier.get(name, value) != value]
+    if changed:
+        raise InputError(
+            f"{path.parent}: holds a study that differs in {', '.join(changed)}; "
+            "name another folder, or remove this one."
+        )
+    return before, earlier
 
 
 def _tidy(path: Path) -> Records:
