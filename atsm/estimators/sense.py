@@ -83,13 +83,14 @@ class Implications:
 
     @property
     def is_bent(self) -> bool:
-        """Whether a factor too fast to be seen lends its convexity to the curve, and so makes it absurd."""
+        """Whether a factor too fast to be seen, there for its convexity, ruins the curve or the forecasts."""
         with np.errstate(all="ignore"):
-            # A bound hides the curve's plunge, and lets such a factor shape it all the more.
-            absurd = isinstance(self._model, ShadowModel) or any(
-                absurd_curve(self._model, self._states, self._panel)
+            return any(self._speed()) and (
+                # A bound hides the curve's plunge, and lets such a factor shape it all the more.
+                isinstance(self._model, ShadowModel)
+                or any(absurd_curve(self._model, self._states, self._panel))
+                or self.forecast_ratio > _MISLEADING
             )
-            return absurd and any(self._speed())
 
     def doubts(self) -> list[str]:
         """A warning for each thing that is absurd."""

@@ -47,7 +47,7 @@ class Optimum:
 class Optima:
     """What the starts so far have reached.
 
-    `floor` is the best log-likelihood of any nested fit, and `smaller` that of one with fewer factors.
+    `floor` is the best log-likelihood of the `nested` fits, and `smaller` that of one with fewer factors.
     Optima that are `passed_over` come last.
     """
 
@@ -55,6 +55,7 @@ class Optima:
         self.likelihood, self.coordinates = likelihood, coordinates
         self.objective = Objective(likelihood, coordinates)
         self.floor = self.smaller = self._highest = -math.inf
+        self.nested: list[Optima] = []
         self.tried = 0
         # For a parameter that is held by default, was freed, and is left out of a start.
         self.defaults = {p.name: p.fixed for p in likelihood.parameters if p.fixed is not None}

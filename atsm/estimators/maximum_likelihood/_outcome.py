@@ -89,7 +89,7 @@ def searched(optima: Optima, done: list[str]) -> Estimate:
     highest = max(ranked, key=lambda optimum: optimum.loglik)
     if highest.loglik > best.loglik + SAME:
         reason = (
-            "a factor is too fast for these dates to show, and the curve makes no sense"
+            "a factor is too fast for these dates to show, and the curve or forecasts make no sense"
             if highest.loglik in optima.passed_over
             else f"a square-root factor is clearly negative on {highest.outside:.0%} of dates"
         )

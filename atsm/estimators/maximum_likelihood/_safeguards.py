@@ -126,10 +126,16 @@ def pass_over_bent(optima: Optima) -> None:
         if implied.is_bent:
             bent.add(optimum.loglik)
             continue
-        eligible = optimum.converged and optimum.respects_domain and optimum.loglik > optima.floor - SAME
-        if bent and eligible and not implied.doubts():
+        sound = bent and optimum.converged and optimum.respects_domain and not implied.doubts()
+        if sound and all(optimum.loglik > _reported(inner) - SAME for inner in optima.nested):
             optima.passed_over = bent
         return
+
+
+def _reported(optima: Optima) -> float:
+    """The log-likelihood that a fit would have. A nested model may have bent optima of its own."""
+    pass_over_bent(optima)
+    return optima.ranked()[0].loglik
 
 
 def held_errors(likelihood: Likelihood, sizes: Array, floor: float) -> dict[str, float]:

@@ -57,12 +57,16 @@ def error_sizes(likelihood: Likelihood, params: Params) -> Array:
 
 
 class _Nested(NamedTuple):
-    """A nested fit: its log-likelihood, its point in the larger model, and starts near its optima."""
+    """A nested fit: its optima, its best point in the larger model, and starts near its optima."""
 
-    loglik: float
+    optima: Optima
     same: Params
     starts: list[Params]
     fewer_factors: bool
+
+    @property
+    def loglik(self) -> float:
+        return self.optima.ranked()[0].loglik
 
 
 class GlobalSearch:
@@ -151,6 +155,7 @@ class GlobalSearch:
         nested = list(lenders)
         for inner in nested:
             if not fixed:
+                optima.nested.append(inner.optima)
                 optima.floor = max(optima.floor, inner.loglik)
                 optima.smaller = max(optima.smaller, inner.loglik if inner.fewer_factors else -math.inf)
             for start in [] if self._thinned else inner.starts:
@@ -218,7 +223,7 @@ class GlobalSearch:
                         best[0], np.sqrt(np.diag(inner.likelihood.errors.covariance(best[0].params)))
                     )
                     starts = [widened(o, error_sizes(inner.likelihood, o.params)) for o in best]
-                    yield _Nested(best[0].loglik, same, starts, False)
+                    yield _Nested(inner, same, starts, False)
         yield from self._from_models(likelihood, fixed, rng, fewer=False)
 
     def _from_models(
@@ -244,4 +249,4 @@ class GlobalSearch:
                     same, starts = embedded(best[0], 0.0), [embedded(o, float(added)) for o in near]
                 except (ModelError, np.linalg.LinAlgError):
                     continue
-                yield _Nested(best[0].loglik, same, starts[: _MOST_LENT if errors.diagonal else 1], fewer)
+                yield _Nested(inner, same, starts[: _MOST_LENT if errors.diagonal else 1], fewer)
