@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from atsm.estimators.brevity import estimates_only
 from atsm.estimators.estimate import Estimate, in_standard_form, model_on, position, require_model
 from atsm.exceptions import InputError, ModelError
 from atsm.fitting import estimation
@@ -121,7 +121,6 @@ def _first_state(fit: Estimate) -> Array | None:
 
 
 def _replicate(fit: Estimate, state: Array | None, stream: np.random.SeedSequence) -> dict[str, float]:
-
     rng, panel = np.random.default_rng(stream), fit.panel
     own = {p.name: fit.params[p.name] for p in fit.model.parameters}
     law = PanelLaw(fit.model, own, panel.dates, panel.maturities, state=state, dt=fit.options.get("dt"))
@@ -134,8 +133,7 @@ def _replicate(fit: Estimate, state: Array | None, stream: np.random.SeedSequenc
         sized = surveys.with_errors({label: fit.params[f"survey_{label}"] for label in surveys.labels})
         surveys = simulate_surveys(model, sized, panel.dates, states, rng)
     held = dict.fromkeys(fit.params.index) | fit.fixed
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with estimates_only():
         again = estimation.fit(
             drawn,
             fit.model,

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from atsm.estimators.base import Reading
+from atsm.estimators.brevity import wants_details
 from atsm.estimators.estimate import Estimate, Evidence, Found, Note, SearchRecord
 from atsm.estimators.maximum_likelihood._optima import Optima, Optimum
 from atsm.estimators.sense import Implications, shadow_to_try
@@ -107,6 +108,9 @@ def _estimate(
     at: Position, read: Reading, fixed: dict[str, float], notes: list[Note], search: SearchRecord | None
 ) -> Estimate:
     likelihood = at.likelihood
+    cautions, details = (
+        (likelihood.cautions(at.system), likelihood.details(at.system)) if wants_details() else ([], {})
+    )
     return Estimate(
         panel=likelihood.panel,
         model=likelihood.model,
@@ -118,8 +122,8 @@ def _estimate(
         factors=read.factors,
         error_covariance=read.error_covariance,
         outside_domain=read.outside_domain,
-        notes=(*notes, *(Note(text, None) for text in likelihood.cautions(at.system))),
-        details=plain(likelihood.details(at.system)),
+        notes=(*notes, *(Note(text, None) for text in cautions)),
+        details=plain(details),
         evidence=read.evidence,
         search=search,
         surveys=likelihood.surveys,

@@ -31,7 +31,7 @@ from atsm.measurement.errors import ERROR_MODELS, Common, ErrorModel
 from atsm.models.base import Model, Parameter, Params, complete
 from atsm.numerics.arrays import Array
 from atsm.numerics.differences import differences
-from atsm.numerics.optimiser import Result, maximise
+from atsm.numerics.optimiser import Result, definite, maximise
 
 # A noise level that is not given outright is at least 0.1 basis points: a Kalman fit may leave one at zero.
 _QUIETEST = 1e-5
@@ -41,6 +41,8 @@ _GRID_ERROR = 1.0
 _GRID_TOLERANCE = 1e-4
 # A first climb, with one time step for each date, is dropped after this many gradients for each parameter.
 _COARSE_GRADIENTS = 6
+# A Hessian that only guides the steps holds for this many standard errors.
+_SAME_CURVATURE = 1.0
 # The step in coordinates of a gradient's differences, and the most numbers that their runs may share.
 _STEP, _LONGEST_TRAIL = 1e-5, 2**23
 
@@ -108,6 +110,22 @@ class _Centred(Objective):
             gradient = differences(self.value, point, value, _STEP, self.lower, self.upper)
         own._trail = None
         return value, gradient
+
+
+class _Guide:
+    """The Gaussian approximation's Hessian. Its gradient is exact, so that is cheaper than the grid's."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._near = _Centred(objective, on_grid=False)
+        self._last: tuple[Array, Array] | None = None
+
+    def __call__(self, point: Array) -> Array:
+        if self._last is not None:
+            move, hessian = point - self._last[0], self._last[1]
+            if move @ definite(hessian) @ move < _SAME_CURVATURE**2:
+                return hessian
+        self._last = point, self._near.hessian(point, self._near.value_and_gradient(point)[1])
+        return self._last[1]
 
 
 class Continuous(Likelihood[ContinuousOptions]):
@@ -238,13 +256,7 @@ class Continuous(Likelihood[ContinuousOptions]):
         for name, size in self._sizes.items():
             if not math.isclose(objective.coordinates.fixed.get(name, math.nan), size, abs_tol=1e-12):
                 raise InputError(f"{self.name} cannot estimate or fix {name}; set the noise option instead.")
-        near = _Centred(objective, on_grid=False)
-
-        def guide(point: Array) -> Array:
-            """The Gaussian approximation's gradient is exact, so its Hessian is cheaper than the grid's."""
-            return near.hessian(point, near.value_and_gradient(point)[1])
-
-        centred = _Centred(objective, self._on_grid, self.patience * len(start))
+        guide, centred = _Guide(objective), _Centred(objective, self._on_grid, self.patience * len(start))
         if self._on_grid and self.patience:
             coarse = _Centred(objective, True, _COARSE_GRADIENTS * len(start), substeps=1)
             found = maximise(coarse, start, tolerance=tolerance, rounds=1, guide=guide)

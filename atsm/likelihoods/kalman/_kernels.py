@@ -1,4 +1,4 @@
-"""The Kalman filter, its reverse pass and the smoother, for n observations of n factors.
+"""The Kalman filter, its reverse pass, the smoother and its predictions, for n observations of n factors.
 
     x[t] = c + A x[t-1] + shock,   Var = Q_0 + sum_j max(x_j[t-1], 0) Q_j
     y[t] = Z x[t] + error,         Var = H
@@ -188,3 +188,25 @@ def run_smoother(shape: Any, calendar: Any, design: Any, mean: Any, means: Any, 
         r = ZA.T @ load(means[t, 1], shape) + J.T @ r
         N = symmetric(ZA.T @ load(gains[slot[t], 1], shape) @ ZA + J.T @ N @ J)
     return states, covariances
+
+
+@kernel(scalar=True, expects="shape i2 f3 f4 f1 f3 f4 i1")
+def run_prediction(
+    shape: Any, calendar: Any, mean: Any, cov: Any, floor: Any, means: Any, gains: Any, slot: Any
+) -> Any:
+    """The factors' means and covariances given the earlier dates, and the shocks' share of the second."""
+    dates, n = len(calendar), len(shape)
+    states, covariances, shocks = empty((dates, n)), empty((dates, n, n)), empty((dates, n, n))
+    x, lowest = unit(-1, shape), load(floor, shape)
+    P = x @ x.T
+    for t in range(dates):
+        step = calendar[t, 1]
+        A, Q = load(mean[step, 1:], shape).T, load(cov[step, 0], shape)
+        for j in range(n):
+            Q += max(item(x, j), 0.0) * load(cov[step, 1 + j], shape)
+        store(states[t], load(mean[step, 0], shape) + A @ x)
+        store(covariances[t], A @ P @ A.T + Q)
+        store(shocks[t], Q)
+        x, P = load(means[t, 0], shape), load(gains[slot[t], 2], shape)
+        x = x + above(lowest, x) * (lowest - x)
+    return states, covariances, shocks

@@ -10,7 +10,7 @@ from atsm.likelihoods.base import Factors
 from atsm.likelihoods.kalman import _collapse as collapse
 from atsm.likelihoods.kalman import _collapse_full as collapse_full
 from atsm.likelihoods.kalman._collapse_wide import WideCollapse, suits
-from atsm.likelihoods.kalman._kernels import reverse_filter, run_filter, run_smoother
+from atsm.likelihoods.kalman._kernels import reverse_filter, run_filter, run_prediction, run_smoother
 from atsm.likelihoods.system import System, SystemGradient
 from atsm.numerics.arrays import Array, Indices, Mask
 
@@ -89,12 +89,7 @@ class KalmanFilter:
         )
 
     def predict(self, system: System) -> Prediction:
-        _, (_, means, gains, slot) = self.run(system)
-        # The first date's slopes are zero, so it does no harm that the last stands in front of it.
-        earlier = np.arange(-1, len(slot) - 1)
-        before, cov = np.maximum(means[earlier, 0], self._floor), gains[slot[earlier], 2]
-        mean, shock = system.mean[self.step_index], system.cov[self.step_index]
-        slopes = mean[:, 1:]
-        shock_cov = shock[:, 0] + np.einsum("tk,tkij->tij", np.maximum(before, 0), shock[:, 1:])
-        moved = mean[:, 0] + np.einsum("tk,tki->ti", before, slopes)
-        return Prediction(moved, slopes.transpose(0, 2, 1) @ cov @ slopes + shock_cov, shock_cov)
+        _, (_, *path) = self.run(system)
+        return Prediction(
+            *run_prediction(self._shape, self.calendar, system.mean, system.cov, self._floor, *path)
+        )

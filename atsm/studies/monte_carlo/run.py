@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from contextlib import closing
 from functools import partial
 from typing import Unpack
 
 import numpy as np
 
+from atsm.estimators.brevity import estimates_only
 from atsm.exceptions import InputError
 from atsm.fitting.estimation import fit
 from atsm.fitting.result import Fit
@@ -108,8 +108,7 @@ def _replicate(design: Design, law: PanelLaw, methods: dict[str, Method], job: t
         errors = get_errors(arguments["errors"])(law.blank.maturities)
         arguments["start"], starts = _true_model(law) | _nearest(law, errors, slice(None)), starts or 0
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with estimates_only():
             seed = int(search.generate_state(1)[0])
             result = fit(law.draw(data)[0], fixed=method.fixed, starts=starts, seed=seed, **arguments)
             return plain(_record(result, _truth(law, result), design.inference))
