@@ -8,7 +8,6 @@ from typing import Protocol
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from atsm.exceptions import InputError
 from atsm.numerics.arrays import Array
@@ -86,6 +85,8 @@ def write_panel(panel: Panel, path: PathLike) -> None:
             frame.to_csv(scratch, lineterminator="\n")
             write_text(sidecar_of(target), to_json(stamp | {"sha256": _sha256(scratch.read_bytes())}))
         else:
+            import pyarrow.parquet as pq  # it loads slowly
+
             columns = [pa.array(frame.index.to_numpy().astype("M8[D]")), *map(pa.array, frame.to_numpy().T)]
             table = pa.table(columns, ["date", *frame.columns], metadata={_PARQUET_KEY: to_json(stamp)})
             pq.write_table(table, scratch)

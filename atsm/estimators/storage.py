@@ -32,7 +32,7 @@ from atsm.support.version import __version__
 _VERSION = 3
 
 
-class _Panel(pydantic.BaseModel):
+class _Panel(pydantic.BaseModel, defer_build=True):
     name: str
     simulated: bool
     dates: list[str]
@@ -41,7 +41,7 @@ class _Panel(pydantic.BaseModel):
     forwards: bool = False
 
 
-class _Surveys(pydantic.BaseModel):
+class _Surveys(pydantic.BaseModel, defer_build=True):
     """`forecasts` has the columns of `Surveys.to_frame`."""
 
     simulated: bool
@@ -51,7 +51,7 @@ class _Surveys(pydantic.BaseModel):
         return Surveys.from_frame(pd.DataFrame(self.forecasts), simulated=self.simulated)
 
 
-class _Saved(pydantic.BaseModel):
+class _Saved(pydantic.BaseModel, defer_build=True):
     """Any change here needs a new version and a migration from this one."""
 
     model: Record
