@@ -65,11 +65,11 @@ def _forecasters(run: psutil.Process) -> list[psutil.Process]:
     return []
 
 
-def run(workspace: Workspace, panel: atsm.YieldPanel, *, killed: bool = False) -> Times:
+def run(workspace: Workspace, panel: atsm.YieldPanel, *flags: str, killed: bool = False) -> Times:
     """With `killed`, a first attempt loses all its processes once a job of the forecast stage is cached."""
     panel.save(workspace.root / "data" / "yields.csv")
     began, cpu, cached = time.perf_counter(), {}, None
-    process = psutil.Popen([*ATSM, "run", "--commit"], cwd=workspace.root, stdout=subprocess.DEVNULL)
+    process = psutil.Popen([*ATSM, "run", "--commit", *flags], cwd=workspace.root, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         for member in (members := _forecasters(process)):
             with suppress(psutil.Error):
@@ -81,7 +81,7 @@ def run(workspace: Workspace, panel: atsm.YieldPanel, *, killed: bool = False) -
                     with suppress(psutil.NoSuchProcess):
                         member.kill()
                 process.wait()
-                return run(workspace, panel)
+                return run(workspace, panel, *flags)
         time.sleep(0.1)
     if killed or process.returncode:
         sys.exit("The run ended before it was killed." if killed else "A run failed.")
@@ -150,7 +150,12 @@ def year(home: Path, models: str, years: int, updates: int) -> list[str]:
     growth = {store: (sizes[-1][store] - sizes[0][store]) / updates / fits for store in STORES}
     print(f"Growth for each of {fits} fits and each update: {sum(growth.values()):.2f} MB")
     print(*(f"  {size:.2f} in {store}" for store, size in growth.items()), sep="\n")
-    return [*losses(updated, said, fits, updates), *disagreements(updated, fresh)]
+    problems = [*losses(updated, said, fits, updates), *disagreements(updated, fresh)]
+    idle = run(fresh, panel, "--force").forecast
+    print(
+        f"With every job in the cache, the stage takes {idle:.1f} s: {idle / times[0].forecast:.2f} of the first."
+    )
+    return problems
 
 
 def main() -> None:

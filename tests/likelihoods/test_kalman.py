@@ -127,8 +127,12 @@ def test_more_factors_than_the_built_in_list():
     assert_matches_twin(*setting("cir4"))
 
 
-def test_predictions_give_the_likelihood():
-    likelihood, params = setting("a1_2", gaps=0.0)
+@pytest.mark.parametrize("floor", [False, True])
+def test_predictions_give_the_likelihood(floor):
+    likelihood, params = setting("cir2" if floor else "a1_2", gaps=0.0, floor=floor)
+    if floor:
+        params["theta_2"] *= 4
+        assert likelihood.factors(likelihood.system(likelihood.vector(params))).filtered.min() == 0
     system = likelihood.system(likelihood.vector(params))
     (mean, cov, _), loadings = likelihood.filter.predict(system), system.measurement.loadings
     innovations = likelihood.panel.yields - system.measurement.intercepts - mean @ loadings.T

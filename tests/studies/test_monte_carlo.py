@@ -7,7 +7,8 @@ import pytest
 import yaml
 from scipy import stats
 
-from atsm import InputError, monte_carlo
+from atsm import InputError, fit, monte_carlo, simulate_panel
+from atsm.estimators.brevity import estimates_only
 from atsm.inference import standard_errors
 from atsm.simulation import Study
 from atsm.studies.monte_carlo import run as _monte_carlo
@@ -206,3 +207,12 @@ def test_the_command_reads_a_design_and_lets_options_override_it(cli, tmp_path):
     assert cli("montecarlo").status == 2
     design.write_text("modell: cir1")
     assert "design.yaml: Unknown setting" in cli(*arguments).err
+
+
+def test_a_studys_fits_skip_their_details_and_nothing_else():
+    panel = simulate_panel("cir1", PARAMS | {"sigma_1": 0.1}, 60, "3m,1y,5y")
+    with estimates_only():
+        brief = fit(panel, "cir1", "sml", draws=64)
+    whole = fit(panel, "cir1", "sml", draws=64)
+    assert (brief.estimates, brief.loglik, brief.search) == (whole.estimates, whole.loglik, whole.search)
+    assert not brief.details and whole.details["mc_error"] > 0
