@@ -152,9 +152,7 @@ def year(home: Path, models: str, years: int, updates: int) -> list[str]:
     print(*(f"  {size:.2f} in {store}" for store, size in growth.items()), sep="\n")
     problems = [*losses(updated, said, fits, updates), *disagreements(updated, fresh)]
     idle = run(fresh, panel, "--force").forecast
-    print(
-        f"With every job in the cache, the stage takes {idle:.1f} s: {idle / times[0].forecast:.2f} of the first."
-    )
+    print(f"With no job to do, that stage takes {idle:.1f} s: {idle / times[0].forecast:.2f} of the first.")
     return problems
 
 

@@ -10,7 +10,7 @@ _brief = ContextVar("brief", default=False)
 
 @contextmanager
 def estimates_only() -> Iterator[None]:
-    """Fits in the block raise no warnings, and have neither `details` nor the notes that follow from them.
+    """Fits in the block raise no warnings, and leave out their likelihood's `details` and `cautions`.
 
     A Monte Carlo error, or that of a grid, can cost as much as the search.
     """
