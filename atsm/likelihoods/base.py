@@ -271,11 +271,15 @@ class Likelihood(Generic[Settings]):
         """Each date's score (dates, directions), and the information matrix summed over the dates."""
         raise NotImplementedError
 
-    def is_unbounded(self, system: System) -> bool:
-        """Whether the value here is set by where the search stops, since the density has no upper limit."""
+    def too_many_exact(self, system: System) -> bool:
+        """Whether more yields, or combinations of them, are without error than there are factors."""
         sizes = np.sqrt(system.noise if system.noise.ndim == 1 else np.abs(np.linalg.eigvalsh(system.noise)))
         exact = self.observations.shape[1] - int((sizes > 2 * SMALLEST_ERROR).sum())
         return exact > self.n_factors
+
+    def is_unbounded(self, system: System) -> bool:
+        """Whether the value here is set by where the search stops, since the density has no upper limit."""
+        return self.too_many_exact(system)
 
     def around(self, params: Params) -> Self:
         """The same at `params`, and smooth near them, for derivatives by differences."""

@@ -125,4 +125,10 @@ def test_a_fit_on_an_unbounded_density_is_not_ranked(tmp_path):
     assert "unbounded density is not ranked" in (tmp_path / "report.html").read_text()
     atsm.report.write_report(tmp_path / "report.html", fits["spike"])
     assert "unbounded" in (tmp_path / "report.html").read_text()
-    assert rank([quick(panel(h=0.0), starts=None)])["unbounded"].all()
+
+
+@pytest.mark.parametrize("h", [0.0, 0.001])
+def test_a_fit_with_more_exact_yields_than_factors_says_so_and_is_not_ranked(h):
+    fit = quick(panel(h=h), starts=None)
+    assert rank([fit])["unbounded"].item() == (h == 0)
+    assert ("the likelihood is unbounded" in " ".join(fit.warnings)) == (h == 0)

@@ -18,6 +18,10 @@ from atsm.likelihoods.position import Position
 from atsm.support.files import plain
 
 GIVEN = "The parameters were given, not estimated."
+_TOO_EXACT = (
+    "More yields are fitted exactly than there are factors, so the likelihood is unbounded: its value is "
+    "set by the floor under the errors, and cannot rank the fit. Leave out yields computed from others."
+)
 
 
 def best_of(optima: Optima) -> Optimum:
@@ -80,6 +84,8 @@ def searched(optima: Optima, done: list[str]) -> Estimate:
     if on_boundary:
         values = ", ".join(f"{name} = {best.params[name]:.3g}" for name in on_boundary)
         notes.append(Note(f"On the boundary of the parameter space: {values}.", BoundaryWarning))
+    if optima.likelihood.too_many_exact(at.system):
+        notes.append(Note(_TOO_EXACT))
     untold = optima.likelihood.unidentified(at.system)
     notes += [Note(text) for name, text in untold.items() if name not in optima.coordinates.fixed]
     none = "No optimum found keeps the factors in their domain"
