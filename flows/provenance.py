@@ -18,7 +18,7 @@ from .workspace import RunError, Workspace
 
 _DEFINITION = ("params.yaml", "dvc.yaml", "dvc.lock")
 # `atsm init` leaves these uncommitted in a repository that has a history.
-_SETUP = (".dvc/config", ".dvc/.gitignore", ".dvcignore", ".gitignore")
+_SETUP = (".dvc/config", ".dvc/.gitignore", ".dvcignore", ".gitignore", "params.schema.json")
 
 
 class Recipe(NamedTuple):

@@ -184,7 +184,8 @@ def test_a_run_in_a_folder_of_a_repository_commits_its_own_files_and_reproduces(
     (top / "notes.txt").write_text("new")
     done = site.run("--commit")
     assert done.status == 0 and git(top, "show", "HEAD:notes.txt") == "old", done.text
-    assert {".dvc/config", ".gitignore", "dvc.lock", "mine.yaml"} < set(git(site.root, "ls-files").split())
+    held = set(git(site.root, "ls-files").split())
+    assert {".dvc/config", ".gitignore", "dvc.lock", "mine.yaml", "params.schema.json"} < held
     old = site.results()
     site.write(weeks(81))
     assert site.run().status == 0 and site.results() != old
