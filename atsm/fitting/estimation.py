@@ -103,7 +103,7 @@ def fit(
     if "seed" in type(choice.options).model_fields and seed is not None:
         choice = choice._replace(options=choice.options.model_copy(update={"seed": int(seed)}))
     if values is None:
-        with working(f"Fitting {choice.model.name}", unit="start(s)"), compiling_ahead(_sizes(choice.model)):
+        with working(f"Fitting {choice.model.name}", unit="starts"), compiling_ahead(_sizes(choice.model)):
             estimate = choice.estimator.estimate(choice, panel, Request(held, start, starts, seed or 0))
         return announced(estimate)
     whole_fit = earlier if earlier and _is_whole(earlier, choice, values, held) else None

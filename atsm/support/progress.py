@@ -44,7 +44,8 @@ class Work:
     def describe(self) -> str:
         if self.total:
             return f"{self.title}: {self.done} of {self.total} {self.unit}".rstrip()
-        return f"{self.title}: {self.done} {self.unit}" if self.done else self.title
+        unit = self.unit.removesuffix("s") if self.done == 1 else self.unit
+        return f"{self.title}: {self.done} {unit}" if self.done else self.title
 
     def times(self, now: float) -> str:
         age, steps = now - self.began, self.done - self.resumed

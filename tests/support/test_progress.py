@@ -108,4 +108,4 @@ def test_compilation_a_fit_and_scenarios_say_what_they_are(listen, monkeypatch):
     fit = atsm.fit(atsm.simulate_panel("vasicek1", params, dates=60, maturities=[1, 5], seed=0), "vasicek1")
     atsm.simulation.Scenarios(fit, paths=2500, steps=2).interest_costs("1y=1")
     said = [work.describe() for work in ended]
-    assert f"Fitting vasicek1: {fit.n_starts} start(s)" in said and "Scenarios: 2500 of 2500 paths" in said
+    assert f"Fitting vasicek1: {fit.n_starts} starts" in said and "Scenarios: 2500 of 2500 paths" in said

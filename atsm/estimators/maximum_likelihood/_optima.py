@@ -108,7 +108,7 @@ class Optima:
         if not math.isfinite(result.value):
             return
         self.tried += starts
-        count("start(s)")
+        count("starts")
         found = self._describe(result)
         if not found.converged and self._leads(found, _PROMISING):
             found = self._describe(result := run(result.point, tolerance=rough, rounds=_MORE_ROUNDS))
