@@ -4,8 +4,10 @@ Three quarters of a small run go on loading libraries into a dozen processes. A 
 a run does, and not about its processes, can do without that.
 """
 
+import logging
 import os
 import subprocess
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir, contextmanager, nullcontext
@@ -19,10 +21,18 @@ from atsm.flows.compute import workers
 from atsm.flows.runner import run, stage
 
 
+def _reopen_dvc_log():
+    """DVC logs to the streams that it found on import, which may have been an earlier test's own."""
+    for handler in logging.getLogger("dvc").handlers:
+        if handler.stream.closed:
+            handler.stream = sys.__stderr__
+
+
 def dvc(root, *arguments):
     """A command of DVC that runs no stage."""
     from dvc.cli import main
 
+    _reopen_dvc_log()
     # As in a process of its own, where DVC's use of its libraries is not ours to hear about.
     with chdir(root), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         assert main([*arguments, "--quiet"]) == 0
@@ -43,6 +53,7 @@ def in_process(*, until=None, real_workers=False):
             raise StageCmdFailedError(command, end.value.code)
 
     def repro(command, *, cwd, env, **_):
+        _reopen_dvc_log()
         ended = mock.Mock(stderr=[], returncode=0)
         with chdir(cwd), mock.patch.dict(os.environ, env, clear=True), Repo() as repository:
             try:
