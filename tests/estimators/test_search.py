@@ -1,15 +1,18 @@
 """The shortcuts of the search change its cost, and not what it finds."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 import atsm
 from atsm.estimators.maximum_likelihood import _search
 from atsm.estimators.maximum_likelihood._thinning import thinned
 from atsm.likelihoods.kalman.likelihood import KalmanOptions
 from atsm.numerics.optimiser import maximise
+from atsm.studies.monte_carlo.design import settle
 
 pytestmark = pytest.mark.filterwarnings("ignore::atsm.FitWarning")
 
@@ -94,3 +97,12 @@ def test_thinning_keeps_the_last_date_the_time_between_dates_and_every_maturity(
     rare = panel.yields.copy()
     rare[30:, -1] = np.nan
     assert thinned(replace(panel, yields=rare), KalmanOptions()) is None
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_narrow_peak_is_found_beside_the_one_that_most_starts_reach(seed):
+    """A replication of Bolder's three-factor CIR design. The wide peak is 0.57 below release 671d8cc's."""
+    designs = yaml.safe_load((Path(__file__).parents[2] / "studies/replicate/params.yaml").read_text())
+    law = settle(designs["bolder"]["all"] | designs["bolder"]["3-cir"]).law()
+    panel = law.draw(np.random.SeedSequence(6, spawn_key=(125, 0)))[0]
+    assert atsm.fit(panel, "cir3", seed=seed).loglik == pytest.approx(8792.63, abs=0.01)

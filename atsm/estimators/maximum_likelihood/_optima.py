@@ -31,6 +31,8 @@ _RELABELLED = 1e-3
 
 @dataclass(frozen=True)
 class Optimum:
+    """It is `kinked` if a square-root factor is below zero on some date, where its variance is cut off."""
+
     params: dict[str, float]
     point: Array
     loglik: float
@@ -38,6 +40,7 @@ class Optimum:
     outside: float
     starts: int = 1
     sharp: bool = False
+    kinked: bool = False
 
     @property
     def respects_domain(self) -> bool:
@@ -142,9 +145,9 @@ class Optima:
             relabelled = self.coordinates.point(ordered)
             if abs((again := self.objective.value(relabelled)) - value) < _RELABELLED:
                 point, value, params = relabelled, again, self.coordinates.params(relabelled)
-        outside = 0.0
+        outside, kinked = 0.0, False
         if likelihood.square_root.any() and not likelihood.keeps_domain:
-            outside = outside_share(
-                likelihood, likelihood.factors(likelihood.system(likelihood.vector(params)))
-            )
-        return Optimum(params, point, value, result.converged, outside, sharp=result.sharp)
+            factors = likelihood.factors(likelihood.system(likelihood.vector(params)))
+            outside = outside_share(likelihood, factors)
+            kinked = bool((factors.filtered[:, likelihood.square_root] < 0).any())
+        return Optimum(params, point, value, result.converged, outside, sharp=result.sharp, kinked=kinked)

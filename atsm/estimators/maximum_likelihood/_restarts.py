@@ -88,23 +88,25 @@ def try_other_errors(optima: Optima) -> None:
             optima.climb(best.params | alternative)
 
 
-def hop(optima: Optima, draw: Draw, rng: np.random.Generator, patience: int) -> bool:
+def hop(optima: Optima, draw: Draw, rng: np.random.Generator, patience: int, wary: int) -> bool:
     """Until several starts agree on the best optimum, try others near it; return whether one won.
 
     Where a square-root factor nears zero, the quasi-likelihood has many small peaks along one ridge.
     Of every four restarts, one hops at random, one along the ridge, one is shaken, and one starts from afar.
+    Fresh starts can all agree and pass a narrow peak by, so among kinks `wary` near ones must fail too.
     """
     first, failures, root = optima.ranked()[:1], 0, None
     while (ranked := optima.ranked()) and failures < patience:
         best, objective = ranked[0], optima.objective
         agreeing = _in_best_basin(optima) if best.starts >= _ENOUGH_AGREEING else best.starts
-        if agreeing >= max(_AGREEING, _AGREEING_SHARE * optima.tried) or not len(best.point):
+        agreed = agreeing >= max(_AGREEING, _AGREEING_SHARE * optima.tried)
+        if not len(best.point) or (agreed and (failures >= wary or not best.kinked)):
             break
         if root is None:
             hessian = objective.hessian(best.point, objective.value_and_gradient(best.point)[1])
             curvatures, axes = np.linalg.eigh(definite(hessian))
             root = axes / np.sqrt(np.abs(curvatures) + _LEAST_CURVATURE)
-        if failures % 4 == 3:
+        if failures % 4 == 3 and not agreed:
             optima.climb(draw(_FAR, None))
         else:
             noise = rng.standard_normal(len(root))

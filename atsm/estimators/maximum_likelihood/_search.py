@@ -46,6 +46,8 @@ _LENT_BY_ERRORS, _LENT_BY_MODEL, _MOST_LENT, _LENT_BY_THINNED = 3, 2, 3, 4
 # Restarts end after this many fruitless ones for each factor, or for each start that was asked for. A nested
 # fit only lends starts, and a long panel has had its restarts when thinned, so each gets a fraction of that.
 _PATIENCE, _PATIENCE_PER_START, _HASTE = 12, 3, 4
+# Among kinks, this many are made for each factor after the first, however well the starts agree.
+_WARY = 3
 
 
 def error_sizes(likelihood: Likelihood, params: Params) -> Array:
@@ -130,10 +132,11 @@ class GlobalSearch:
         draw = partial(self.draw, likelihood, rng)
         seek_domain(optima, draw)
         patience = _PATIENCE_PER_START * self.starts if self.starts else _PATIENCE * likelihood.n_factors
-        patience //= 1 if thorough and not self._thinned else _HASTE
+        hasty = not thorough or self._thinned is not None
+        patience //= _HASTE if hasty else 1
         roam(optima, draw, patience // 2)
         try_other_errors(optima)
-        if hop(optima, draw, rng, patience):
+        if hop(optima, draw, rng, patience, 0 if hasty else _WARY * (likelihood.n_factors - 1)):
             try_other_errors(optima)
         return optima
 
