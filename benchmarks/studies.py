@@ -99,7 +99,7 @@ def rows(share: float = SHARE) -> list[Row]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--whole", action="store_true", help="run every replication: over half an hour")
+    parser.add_argument("--whole", action="store_true", help="run every replication: about 20 minutes")
     found = rows(1.0 if parser.parse_args().whole else SHARE)
     for row in found:
         print(f"{row.work}: {row.ours:.2f} s against {row.theirs:.2f} s, {row.ratio:.1f} times")
