@@ -5,6 +5,7 @@ With --update, the figures also replace those in README.md and docs/evidence/spe
 
 import argparse
 import sys
+from collections.abc import Callable, Iterable
 
 from benchmarks import acm, daily, likelihood, scaling, scenarios, shadow, sml, studies, waits
 from benchmarks.pages import ROOT, update
@@ -53,22 +54,33 @@ def headlines(rows: list[Row]) -> str:
     )
 
 
+def measured(parts: Iterable[Callable[[], list[Row]]]) -> tuple[list[Row], list[str]]:
+    """The rows, and why any part has none. Answers that differ in one part do not stop the others."""
+    rows, differing = [], []
+    for part in parts:
+        try:
+            rows += part()
+        except SystemExit as stop:
+            differing.append(str(stop))
+    return rows, differing
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--update", action="store_true")
     given = parser.parse_args()
     parts = (likelihood, daily, sml, acm, shadow, scenarios, waits, studies)
-    rows = [row for part in parts for row in part.rows()]
+    rows, differing = measured(part.rows for part in parts)
     print(ratios(rows), flush=True)
     steps, too_fast = scaling.steps()
     growth = "\n".join([*scaling.growth(), "", *steps, "", scaling.large_fit()])
     print(f"\n{growth}")
-    if given.update:
+    if given.update and not differing:
         update(ROOT / "README.md", "speed", headlines(rows))
         update(ROOT / "docs" / "evidence" / "speed.md", "ratios", ratios(rows))
         update(ROOT / "docs" / "evidence" / "speed.md", "growth", growth)
     short = [row.work for row in rows if row.ratio < (row.at_least or 0)]
-    failures = {"Below the least ratio": short, "Growing too fast": too_fast}
+    failures = {"Not timed": differing, "Below the least ratio": short, "Growing too fast": too_fast}
     sys.exit("\n".join(f"{what}: {', '.join(works)}" for what, works in failures.items() if works) or 0)
 
 
