@@ -43,6 +43,8 @@ class Search:
     It is u = x, or x^2 if `squared`, or a x + b where `link(params)` gives (a, b) from other
     parameters. The optimiser sees u / unit, or log(u + knee) if a knee is given: that is
     logarithmic far from zero, yet reaches a bound at zero in a finite step.
+
+    Positive parameters with a `weight(params)` act mostly through the sum of u times that: see `Pooled`.
     """
 
     lower: float = -math.inf
@@ -51,6 +53,7 @@ class Search:
     knee: float | None = None
     squared: bool = False
     link: Callable[[Params], tuple[Number, Number]] | None = None
+    weight: Callable[[Params], Number] | None = None
 
 
 @dataclass(frozen=True)

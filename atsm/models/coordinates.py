@@ -13,6 +13,8 @@ from atsm.models.base import Parameter, Params, Search, checked
 from atsm.numerics.arrays import Array
 from atsm.numerics.tracing import Number, Program
 
+Held = Mapping[str, float | None]
+
 # Stands for any free parameter, to see whether the fixed ones alone make a link's scale zero.
 _NONZERO = 0.1
 # A coordinate this near a bound rests on it: the rest is rounding.
@@ -54,15 +56,34 @@ def _resolved(fixed: Params, searches: Mapping[str, Search], point: Params) -> P
     return values
 
 
+def _log_weights(fixed: Params, searches: Mapping[str, Search], point: Params) -> dict[str, Number]:
+    """They do not depend on the parameters that have one, so `point` may be pooled or not."""
+    others = _resolved(fixed, searches, point)
+    return {name: np.log(search.weight(others)) for name, search in searches.items() if search.weight}
+
+
+def _unpooled(fixed: Params, searches: Mapping[str, Search], point: Params) -> Params:
+    """A point of `Pooled` as one of `Coordinates`."""
+    weights = _log_weights(fixed, searches, point)
+    *parts, last = weights
+    ratios = {name: point[name] for name in parts} | {last: 0.0}
+    base = point[last] - np.log(sum(np.exp(ratio) for ratio in ratios.values()))
+    return {**point, **{name: base + ratios[name] - weights[name] for name in weights}}
+
+
 @lru_cache(maxsize=128)
 def _recorded(
-    names: tuple[str, ...], free: tuple[tuple[str, Search], ...], fixed: tuple[tuple[str, float], ...]
+    names: tuple[str, ...],
+    free: tuple[tuple[str, Search], ...],
+    fixed: tuple[tuple[str, float], ...],
+    pooled: bool = False,
 ) -> Program:
     """From a point to the values of all parameters."""
-    searches = dict(free)
+    searches, held = dict(free), dict(fixed)
 
     def vector(point: Sequence[Number]) -> list[Number]:
-        values = _resolved(dict(fixed), searches, dict(zip(searches, point, strict=True)))
+        named = dict(zip(searches, point, strict=True))
+        values = _resolved(held, searches, _unpooled(held, searches, named) if pooled else named)
         return [values[name] for name in names]
 
     return Program(vector, np.clip(0.0, *_bounds(searches)))
@@ -80,9 +101,7 @@ class Coordinates:
     model fixes by default.
     """
 
-    def __init__(
-        self, parameters: Sequence[Parameter], fixed: Mapping[str, float | None] | None = None
-    ) -> None:
+    def __init__(self, parameters: Sequence[Parameter], fixed: Held | None = None) -> None:
         known = {p.name: p for p in parameters}
         held = {p.name: p.fixed for p in parameters} | dict(({} if fixed is None else fixed).items())
         for name in held.keys() - known.keys():
@@ -132,3 +151,39 @@ class Coordinates:
     def on_boundary(self, point: Array) -> tuple[str, ...]:
         stopped = (point <= self.lower + _AT_BOUND) | (point >= self.upper - _AT_BOUND)
         return tuple(name for name, flag in zip(self.names, stopped, strict=True) if flag)
+
+
+class Pooled(Coordinates):
+    """For the search, where parameters with a `Search.weight` trade off against each other.
+
+    Their sum is known far better than its parts, and among logarithms its contours are a narrow, curved
+    ridge. Here the last of them stands for the logarithm of the sum, and each other for that of its ratio to
+    the last, which makes the ridge straight. The bounds are then only near the parameters' own.
+    """
+
+    def __init__(self, parameters: Sequence[Parameter], fixed: Held | None = None) -> None:
+        super().__init__(parameters, fixed)
+        self._plain = Coordinates(parameters, fixed)
+        self._pool = [k for k, search in enumerate(self.searches.values()) if search.weight]
+        parts = self._pool[:-1]
+        self.upper[parts] -= self.lower[parts]
+        self.lower[parts] = -self.upper[parts]
+        self.program = _recorded(self._all, tuple(self.searches.items()), tuple(self.fixed.items()), True)
+
+    def point(self, params: Params) -> Array:
+        point = self._plain.point(params)
+        weights = _log_weights(self.fixed, self.searches, dict(zip(self.names, point, strict=True)))
+        parts = point[self._pool] + list(weights.values())
+        point[self._pool] = [*(parts[:-1] - parts[-1]), np.logaddexp.reduce(parts)]
+        return np.clip(point, self.lower, self.upper)
+
+    def on_boundary(self, point: Array) -> tuple[str, ...]:
+        plain = _unpooled(self.fixed, self.searches, dict(zip(self.names, point, strict=True)))
+        return self._plain.on_boundary(np.array(list(plain.values())))
+
+
+def for_search(parameters: Sequence[Parameter], fixed: Held | None = None) -> Coordinates:
+    """Pooled ones, if two free parameters or more have a weight."""
+    plain = Coordinates(parameters, fixed)
+    weighted = sum(bool(search.weight) for search in plain.searches.values())
+    return Pooled(parameters, fixed) if weighted > 1 else plain

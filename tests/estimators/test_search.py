@@ -9,8 +9,12 @@ import yaml
 
 import atsm
 from atsm.estimators.maximum_likelihood import _search
+from atsm.estimators.maximum_likelihood._optima import Optima
+from atsm.estimators.maximum_likelihood._restarts import roam
 from atsm.estimators.maximum_likelihood._thinning import thinned
+from atsm.likelihoods.base import Objective
 from atsm.likelihoods.kalman.likelihood import KalmanOptions
+from atsm.models.coordinates import Coordinates, for_search
 from atsm.numerics.optimiser import maximise
 from atsm.studies.monte_carlo.design import settle
 
@@ -99,10 +103,46 @@ def test_thinning_keeps_the_last_date_the_time_between_dates_and_every_maturity(
     assert thinned(replace(panel, yields=rare), KalmanOptions()) is None
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_a_narrow_peak_is_found_beside_the_one_that_most_starts_reach(seed):
-    """A replication of Bolder's three-factor CIR design. The wide peak is 0.57 below release 671d8cc's."""
+def bolders_cir3(seed, replication):
     designs = yaml.safe_load((Path(__file__).parents[2] / "studies/replicate/params.yaml").read_text())
     law = settle(designs["bolder"]["all"] | designs["bolder"]["3-cir"]).law()
-    panel = law.draw(np.random.SeedSequence(6, spawn_key=(125, 0)))[0]
-    assert atsm.fit(panel, "cir3", seed=seed).loglik == pytest.approx(8792.63, abs=0.01)
+    return law.draw(np.random.SeedSequence(seed, spawn_key=(replication, 0)))[0]
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_narrow_peak_is_found_beside_the_one_that_most_starts_reach(seed):
+    """The value is release 671d8cc's, and the wide peak is 0.57 below it."""
+    assert atsm.fit(bolders_cir3(6, 125), "cir3", seed=seed).loglik == pytest.approx(8792.63, abs=0.01)
+
+
+def test_a_weak_factor_is_tried_in_other_roles_though_the_starts_agree():
+    """`roam` on an optimum that every start has reached: it is final only if its last factor gains much."""
+    likelihood = atsm.likelihood(bolders_cir3(6, 4), "cir3")
+    top, tries = dict(atsm.fit(likelihood.panel, "cir3").params), {}
+    for gain in (5.0, 500.0):
+        optima = Optima(likelihood, for_search(likelihood.parameters))
+        optima.climb(top)
+        optima.smaller = optima.ranked()[0].loglik - gain
+        roam(optima, lambda *_: top, patience=18)
+        tries[gain] = optima.tried - 1
+    assert tries == {5.0: 8, 500.0: 0}
+
+
+class Counted(Objective):
+    calls = 0
+
+    def value_and_gradient(self, point):
+        self.calls += 1
+        return super().value_and_gradient(point)
+
+
+def test_pooled_means_reach_the_same_peak_in_fewer_steps():
+    likelihood = atsm.likelihood(bolders_cir3(6, 4), "cir3")
+    search, rng = _search.GlobalSearch(likelihood.panel, likelihood.options, 0), np.random.default_rng(0)
+    starts = [search.draw(likelihood, rng, 1.0) for _ in range(6)]
+    plain, pooled = (Counted(likelihood, kind(likelihood.parameters)) for kind in (Coordinates, for_search))
+    tops = [
+        max(maximise(surface, surface.coordinates.point(start)).value for start in starts)
+        for surface in (plain, pooled)
+    ]
+    assert tops[1] == pytest.approx(tops[0], abs=1e-3) and pooled.calls < 0.75 * plain.calls

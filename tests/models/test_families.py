@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import atsm
 from atsm.models import built_in_models
-from atsm.models.coordinates import Coordinates
+from atsm.models.coordinates import Coordinates, Pooled, for_search
 from atsm.models.summary import PanelSummary
 from tests.plain import MATURITIES, generic_point, simulated_panel
 
@@ -31,12 +31,41 @@ def test_a_nested_model_keeps_its_likelihood_when_embedded(family):
 
 
 @FAMILIES
-def test_every_point_of_the_search_is_admissible_and_maps_back(family):
-    rng, coordinates = np.random.default_rng(0), Coordinates(family.parameters)
+@pytest.mark.parametrize("kind", [Coordinates, for_search])
+def test_every_point_of_the_search_is_admissible_and_maps_back(family, kind):
+    rng, coordinates = np.random.default_rng(0), kind(family.parameters)
     for _ in range(5):
         point = np.clip(rng.normal(size=len(coordinates.names)), coordinates.lower, coordinates.upper)
         family.at(coordinates.params(point))
         np.testing.assert_allclose(coordinates.point(coordinates.params(point)), point, atol=1e-6)
+
+
+@pytest.mark.parametrize("fixed", [{}, {"theta_3": 0.01}, {"lambda_1": 0.0, "sigma_2": 0.1}])
+def test_shares_of_pooled_means_leave_the_longest_yield_nearly_alone(fixed):
+    """Against the limit 2 kappa theta / (gamma + kappa + lambda) of Cox, Ingersoll and Ross."""
+    family = atsm.get_model("cir3")
+    values = [0.8, 0.03, 0.05, -0.2, 1.2, 0.02, 0.1, -0.3, 2.0, 0.01, 0.15, -0.1]
+    coordinates = for_search(family.parameters, fixed)
+    point = coordinates.point(dict(zip((p.name for p in family.parameters), values, strict=True)))
+    moved = point + 3.0 * (np.array(coordinates.names) == "theta_1")
+
+    def limit(point):
+        kappa, theta, sigma, price = coordinates.vector(point).reshape(3, 4).T
+        return 2 * kappa * theta / (np.sqrt((kappa + price) ** 2 + 2 * sigma**2) + kappa + price)
+
+    assert limit(moved)[0] / limit(moved)[1] == pytest.approx(np.exp(3) * limit(point)[0] / limit(point)[1])
+    assert limit(moved).sum() == pytest.approx(limit(point).sum(), rel=2e-3)
+
+
+def test_a_pooled_mean_that_vanishes_is_on_the_boundary_by_its_own_name():
+    family = atsm.get_model("cir3")
+    coordinates = for_search(family.parameters)
+    point = coordinates.point(generic_point(family))
+    assert coordinates.on_boundary(point) == ()
+    # The last mean has no ratio of its own, and vanishes when both the others' grow.
+    point[[coordinates.names.index(name) for name in ("theta_1", "theta_2")]] = 45.0
+    assert coordinates.on_boundary(point) == ("theta_3",)
+    assert not isinstance(for_search(family.parameters, {"theta_1": 0.01, "theta_2": 0.01}), Pooled)
 
 
 @pytest.mark.parametrize("name", ["vasicek3", "cir3", "vasicek3-correlated", "a0_3", "a0_3-essential"])

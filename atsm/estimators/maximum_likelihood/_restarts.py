@@ -35,6 +35,9 @@ _FAR = 1.5
 _RIDGE_OPTIMA, _ALONG_RIDGE = 5, (-0.5, 1.5)
 # Optima within this many points count as one basin, and other basins are sought unless it has this share.
 _BASIN, _MOST = 2.0, 0.5
+# A last factor that gains under this many points mostly fits noise, which it can in many roles, each with a
+# narrow basin. So this many starts for another role must fail, however well the others agree.
+_WEAK_GAIN, _WEAK_PATIENCE = 30.0, 8
 # The optima of a floored filter that become starts.
 _LENT_BY_FLOORED = 3
 
@@ -73,7 +76,8 @@ def roam(optima: Optima, draw: Draw, patience: int) -> None:
     failures = 0
     while (ranked := optima.ranked()) and failures < patience:
         best = ranked[0]
-        if best.respects_domain and _in_best_basin(optima) >= _MOST * optima.tried:
+        in_doubt = best.loglik - optima.smaller < _WEAK_GAIN and failures < _WEAK_PATIENCE
+        if best.respects_domain and _in_best_basin(optima) >= _MOST * optima.tried and not in_doubt:
             break
         optima.climb(draw(_FAR, None if failures % 3 == 2 else best.params))
         failures = 0 if abs(optima.ranked()[0].loglik - best.loglik) > _BASIN else failures + 1

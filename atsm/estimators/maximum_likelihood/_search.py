@@ -29,7 +29,7 @@ from atsm.likelihoods.position import Position
 from atsm.likelihoods.registry import likelihood_type
 from atsm.measurement.errors import ERROR_MODELS, ErrorModel
 from atsm.models.base import Model, Params
-from atsm.models.coordinates import Coordinates
+from atsm.models.coordinates import for_search
 from atsm.models.families.shadow import BOUND
 from atsm.models.summary import PanelSummary
 from atsm.numerics.arrays import Array
@@ -104,7 +104,7 @@ class GlobalSearch:
     ) -> Optima:
         """`given` starts, completed from the data, are tried first; with `starts` zero, only they are."""
         likelihood = likelihood_type("kalman", model)(self.panel, model, errors, self.options, self.surveys)
-        optima = Optima(likelihood, Coordinates(likelihood.parameters, fixed))
+        optima = Optima(likelihood, for_search(likelihood.parameters, fixed))
         rng = np.random.default_rng([self.seed, zlib.crc32(f"{model.name} {errors.name}".encode())])
         guess = cache(lambda: self.draw(likelihood, rng, 0.0))
         for start in given or ([{}] if self.starts == 0 else []):

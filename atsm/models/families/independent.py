@@ -27,6 +27,8 @@ LEVEL = Search(unit=0.05)
 DRIFT = Search(1e-18, 100.0, knee=0.0)
 # Its risk-neutral mean reversion may be negative, since prices stay finite.
 RISK_NEUTRAL_REVERSION = Search(-10.0, FASTEST, unit=0.5)
+# A factor that takes longer than this many years to revert adds to no traded yield what it adds in the limit.
+_LONG = 20.0
 # A Gaussian factor's risk-neutral drift: about a mean reversion times a rate.
 _GAUSSIAN_DRIFT = Search(unit=0.02)
 
@@ -188,8 +190,13 @@ class CIR(Independent):
         self.description = "Independent square-root factors"
 
     def _factor_parameters(self, i: int) -> list[Parameter]:
+        def long_yield(p: Params) -> Number:
+            """What a unit of kappa theta adds to it. The factors' shares in it are hard to tell apart."""
+            kappa_q = p[f"kappa_{i}"] + p[f"lambda_{i}"]
+            return 2 / (np.sqrt(kappa_q**2 + 2 * p[f"sigma_{i}"] ** 2 + _LONG**-2) + kappa_q)
+
         # Yields depend on kappa theta and kappa + lambda alone.
-        drift = replace(DRIFT, link=lambda p: (p[f"kappa_{i}"], 0.0))
+        drift = replace(DRIFT, link=lambda p: (p[f"kappa_{i}"], 0.0), weight=long_yield)
         kappa_q = replace(RISK_NEUTRAL_REVERSION, link=lambda p: (1.0, p[f"kappa_{i}"]))
         return [
             Parameter(f"kappa_{i}", lower=0, search=MEAN_REVERSION),
