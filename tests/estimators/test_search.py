@@ -9,7 +9,7 @@ import yaml
 
 import atsm
 from atsm.estimators.maximum_likelihood import _search
-from atsm.estimators.maximum_likelihood._optima import Optima
+from atsm.estimators.maximum_likelihood._optima import Optima, Optimum
 from atsm.estimators.maximum_likelihood._restarts import roam
 from atsm.estimators.maximum_likelihood._thinning import thinned
 from atsm.likelihoods.base import Objective
@@ -115,17 +115,18 @@ def test_a_narrow_peak_is_found_beside_the_one_that_most_starts_reach(seed):
     assert atsm.fit(bolders_cir3(6, 125), "cir3", seed=seed).loglik == pytest.approx(8792.63, abs=0.01)
 
 
-def test_a_weak_factor_is_tried_in_other_roles_though_the_starts_agree():
-    """`roam` on an optimum that every start has reached: it is final only if its last factor gains much."""
+@pytest.mark.parametrize(
+    ("gain", "changes", "tries"),
+    [(500, {}, 0), (5, {}, 8), (500, {"sharp": False}, 18), (500, {"sharp": False, "kinked": True}, 0)],
+)
+def test_a_weak_or_idle_factor_is_tried_in_other_roles_though_the_starts_agree(gain, changes, tries):
     likelihood = atsm.likelihood(bolders_cir3(6, 4), "cir3")
-    top, tries = dict(atsm.fit(likelihood.panel, "cir3").params), {}
-    for gain in (5.0, 500.0):
-        optima = Optima(likelihood, for_search(likelihood.parameters))
-        optima.climb(top)
-        optima.smaller = optima.ranked()[0].loglik - gain
-        roam(optima, lambda *_: top, patience=18)
-        tries[gain] = optima.tried - 1
-    assert tries == {5.0: 8, 500.0: 0}
+    optima, drawn = Optima(likelihood, for_search(likelihood.parameters)), []
+    best = Optimum({}, np.zeros(0), 0.0, converged=True, outside=0.0, sharp=True)
+    optima._add(replace(best, **changes))
+    optima.smaller, optima.climb = -gain, drawn.append
+    roam(optima, lambda *_: {}, patience=18)
+    assert len(drawn) == tries
 
 
 class Counted(Objective):

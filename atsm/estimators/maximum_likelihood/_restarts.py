@@ -69,15 +69,18 @@ def seek_domain(optima: Optima, draw: Draw) -> None:
 def roam(optima: Optima, draw: Draw, patience: int) -> None:
     """Look for a higher basin by starts that are partly or wholly new, unless most end in a sound one.
 
-    Such basins come from a square-root factor's choice of role, so other models are spared this.
+    Such basins come from a square-root factor's choice of role, so other models are spared this. A flat
+    direction is a sign of a poor role: a factor that is Gaussian in all but name has a wide basin.
     """
     if optima.likelihood.n_factors == 1 or not optima.likelihood.square_root.any():
         return
     failures = 0
     while (ranked := optima.ranked()) and failures < patience:
         best = ranked[0]
-        in_doubt = best.loglik - optima.smaller < _WEAK_GAIN and failures < _WEAK_PATIENCE
-        if best.respects_domain and _in_best_basin(optima) >= _MOST * optima.tried and not in_doubt:
+        weak = best.loglik - optima.smaller < _WEAK_GAIN and failures < _WEAK_PATIENCE
+        # At a kink, the Hessian cannot tell whether a direction is flat.
+        sound = best.respects_domain and (best.sharp or best.kinked) and not weak
+        if sound and _in_best_basin(optima) >= _MOST * optima.tried:
             break
         optima.climb(draw(_FAR, None if failures % 3 == 2 else best.params))
         failures = 0 if abs(optima.ranked()[0].loglik - best.loglik) > _BASIN else failures + 1
