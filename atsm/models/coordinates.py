@@ -68,7 +68,13 @@ def _unpooled(fixed: Params, searches: Mapping[str, Search], point: Params) -> P
     *parts, last = weights
     ratios = {name: point[name] for name in parts} | {last: 0.0}
     base = point[last] - np.log(sum(np.exp(ratio) for ratio in ratios.values()))
-    return {**point, **{name: base + ratios[name] - weights[name] for name in weights}}
+    plain = dict(point)
+    for name, weight in weights.items():
+        z = base + ratios[name] - weight
+        # The larger of z and its bound, in operations that can be recorded. A huge weight makes that matter.
+        shortfall = _scaled(searches[name], searches[name].lower) - z
+        plain[name] = z + (shortfall + abs(shortfall)) / 2
+    return plain
 
 
 @lru_cache(maxsize=128)
@@ -158,7 +164,7 @@ class Pooled(Coordinates):
 
     Their sum is known far better than its parts, and among logarithms its contours are a narrow, curved
     ridge. Here the last of them stands for the logarithm of the sum, and each other for that of its ratio to
-    the last, which makes the ridge straight. The bounds are then only near the parameters' own.
+    the last, which makes the ridge straight. A part that would fall below its bound stays on it.
     """
 
     def __init__(self, parameters: Sequence[Parameter], fixed: Held | None = None) -> None:

@@ -65,6 +65,9 @@ def test_a_pooled_mean_that_vanishes_is_on_the_boundary_by_its_own_name():
     # The last mean has no ratio of its own, and vanishes when both the others' grow.
     point[[coordinates.names.index(name) for name in ("theta_1", "theta_2")]] = 45.0
     assert coordinates.on_boundary(point) == ("theta_3",)
+    # It goes no lower than in the coordinates of the standard errors, which must describe the same point.
+    params, plain = coordinates.params(point), Coordinates(family.parameters)
+    assert plain.params(plain.point(params)) == pytest.approx(params, rel=1e-9, abs=0)
     assert not isinstance(for_search(family.parameters, {"theta_1": 0.01, "theta_2": 0.01}), Pooled)
 
 
