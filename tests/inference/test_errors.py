@@ -92,7 +92,7 @@ def test_unidentified_parameters_are_named_and_the_others_keep_their_errors(meth
 @pytest.mark.parametrize("family", ["vasicek", "cir"])
 def test_three_factors_on_one_factor_data(family):
     data = panel(f"{family}1", 240, maturities="3m,6m,1y,2y,5y,10y")
-    one, three = quick(data, f"{family}1"), quick(data, f"{family}3", starts=1)
+    one, three = quick(data, f"{family}1"), quick(data, f"{family}3", starts=None)
     errors = standard_errors(three)
     known = [i for i in (1, 2, 3) if errors.status[f"sigma_{i}"] == ""]
     # The one real factor may also be split between two twins, and then none is known.
